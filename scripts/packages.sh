@@ -26,17 +26,21 @@ bench_packages=(
   chromium iproute2 libnginx-mod-http-echo
 )
 
+peer_bench_packages=(squid trafficserver nginx-light varnish wrk python3 iproute2)
+
 deb_packages=(dpkg-dev file)
 
 shipping_packages=(buildah mmdebstrap docker-compose git jq nginx-light curl iproute2 man-db)
 
-lint_packages=(clang-format-19 clang-tidy-19 shellcheck eslint node-typescript)
+lint_packages=(
+  clang-format-19 clang-tidy-19 shellcheck eslint node-typescript flake8 mypy lua-check
+)
 
 # apt_install PACKAGE...: run as root. Debian starts a server when it is installed and at each boot,
 # and Squid would take port 3128, so the servers that this brings in are left stopped and disabled.
 apt_install() {
   local policy=/usr/sbin/policy-rc.d service new_services=()
-  for service in nginx squid haproxy prometheus; do
+  for service in nginx squid haproxy prometheus trafficserver varnish varnishncsa; do
     [[ -e /etc/init.d/$service ]] || new_services+=("$service")
   done
   # An administrator's own policy stands. Ours binds this one command, even if it is left behind.

@@ -1,0 +1,152 @@
+"""The frame of every row: its proxies, their warming, and interleaved, timed runs."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+import wrk
+from common import MIB, Figures, Options, Result, check, progress
+from origin import Objects, Origin
+from proxies import PROXIES, Proxy, Setup
+
+P = TypeVar("P", bound=Proxy)
+
+
+class Bench:
+    """Lives for one row. What it starts ends with `cleanup`."""
+
+    def __init__(self, row: str, options: Options, origin: Origin, work: Path,
+                 cleanup: ExitStack) -> None:
+        self.row = row
+        self.options = options
+        self.origin = origin
+        self.work = work
+        self.cleanup = cleanup
+        self.round = 0
+
+    def create(self, kind: type[P], setup: Setup) -> P:
+        proxy = kind(self.options, self.origin, setup, self.work)
+        self.cleanup.callback(proxy.remove)
+        return proxy
+
+    def start(self, proxies: Sequence[Proxy]) -> None:
+        for proxy in proxies:
+            proxy.launch()
+        for proxy in proxies:
+            proxy.wait_until_ready()
+
+    def start_chosen(self, setup: Setup, tunnels: bool = False) -> list[Proxy]:
+        kinds = [PROXIES[name] for name in self.options.proxies]
+        proxies = [self.create(kind, setup) for kind in kinds if kind.can_tunnel or not tunnels]
+        self.start(proxies)
+        return proxies
+
+    def warm(self, proxies: Sequence[Proxy], objects: Objects, count: int) -> None:
+        """Fetches the objects until all are hits, so each body is checked as a hit too."""
+        last_misses = []
+        for proxy in proxies:
+            for _ in range(10):
+                if proxy.fetch(objects, range(count)) == 0:
+                    break
+                last_miss = time.monotonic()
+            else:
+                check(False, f"{proxy.name} does not keep all {count} objects")
+            last_misses.append(last_miss)
+        for proxy, last_miss in zip(proxies, last_misses):
+            proxy.finish_storing(last_miss)
+            proxy.check_log()
+
+    def interleave(self, proxies: Sequence[P], run: Callable[[P], Figures]) -> list[Result]:
+        """Gives each proxy one run in each round, while the others are stopped."""
+        results = [Result(proxy.name) for proxy in proxies]
+        turns = list(zip(proxies, results))
+        for proxy in proxies:
+            proxy.processes.pause()
+        for self.round in range(1, self.options.rounds + 1):
+            for proxy, result in turns:
+                proxy.processes.resume()
+                result.runs.append(run(proxy))
+                proxy.processes.pause()
+            turns.append(turns.pop(0))
+        for proxy in proxies:
+            proxy.processes.resume()
+        return results
+
+    def timed(self, proxy: Proxy, work: Callable[[], wrk.Done], stores: bool = False) -> Figures:
+        """Charges the proxy with all CPU time from now until it is quiet again."""
+        processes = proxy.processes
+        processes.check_pinned()
+        with self.observer(proxy):
+            before = processes.cpu_seconds()
+            done = work()
+            under_load = processes.cpu_seconds() - before
+            memory = processes.memory()
+            if stores:
+                proxy.finish_storing(time.monotonic())
+            else:
+                processes.wait_until_quiet()
+            cpu_seconds = processes.cpu_seconds() - before
+        processes.check_running()
+        processes.check_pinned()
+        figures = {
+            "per_second": done.amount / done.seconds, "per_cpu_second": done.amount / cpu_seconds,
+            "busy": under_load / done.seconds, "memory_mib": memory / MIB}
+        if done.p99_ms is not None:
+            figures["p99_ms"] = done.p99_ms
+        if stores:
+            figures["trailing_share"] = 1 - under_load / cpu_seconds
+        progress(f"  round {self.round}, {proxy.name}: {figures['per_second']:,.0f} a second, "
+                 f"{figures['per_cpu_second']:,.0f} per CPU second")
+        return figures
+
+    def apply(self, proxy: Proxy, load: wrk.Load) -> wrk.Done:
+        with wrk.running(load, proxy.name, proxy.port, self.options.connections,
+                         self.options.seconds, seed=self.round) as running:
+            done = running.finish()
+        proxy.unlogged += int(done.amount)
+        return done
+
+    def hits(self, proxy: Proxy, load: wrk.Load) -> Figures:
+        before = self.origin.requests()
+        figures = self.timed(proxy, lambda: self.apply(proxy, load))
+        misses = self.origin.requests() - before
+        check(misses == 0, f"{misses} of the hits on {proxy.name} reached the origin")
+        return figures
+
+    def misses(self, proxy: Proxy, load: wrk.Load) -> wrk.Done:
+        before = self.origin.requests()
+        done = self.apply(proxy, load)
+        fetches = self.origin.requests() - before
+        check(fetches >= done.amount,
+              f"{proxy.name} fetched {fetches} responses for {done.amount} misses")
+        return done
+
+    @contextmanager
+    def observer(self, proxy: Proxy) -> Iterator[None]:
+        """Runs the command of --during, and interrupts it afterwards."""
+        if not self.options.during:
+            yield
+            return
+        name = "".join(c if c.isalnum() else "-" for c in proxy.name.lower().replace(",", ""))
+        command = self.options.during
+        for key, value in (("pid", ",".join(map(str, proxy.processes.pids()))), ("row", self.row),
+                           ("proxy", name), ("round", str(self.round))):
+            command = command.replace(f"{{{key}}}", value)
+        with subprocess.Popen(["bash", "-c", command], stdin=subprocess.DEVNULL,
+                              stdout=sys.stderr, start_new_session=True) as process:
+            try:
+                time.sleep(0.5)  # For it to attach.
+                yield
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGINT)
+                try:
+                    process.wait(60)
+                except subprocess.TimeoutExpired:
+                    os.killpg(process.pid, signal.SIGKILL)

@@ -1,0 +1,13 @@
+vcl 4.1;
+
+backend origin {
+  .host = "127.0.0.1";
+  .port = "@origin_port@";
+}
+
+sub vcl_backend_response {
+  # Hit-for-pass, unlike the built-in hit-for-miss, makes no cache object for later requests.
+  if (beresp.http.Cache-Control ~ "no-store") {
+    return (pass(10m));
+  }
+}

@@ -1,0 +1,46 @@
+"""The rows of the table, in order, and the targets of each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import peer_rows
+import sepia_rows
+import targets
+from bench import Bench
+from common import KIB, Result
+from targets import Target, lead
+
+
+@dataclass(frozen=True)
+class Row:
+    title: str
+    run: Callable[[Bench], list[Result]]
+    targets: list[Target]
+    only_sepia: bool = False
+
+
+def hit_row(title: str, kib: int, count: int, goals: list[Target]) -> Row:
+    return Row(title, partial(peer_rows.memory_hits, size=kib * KIB, count=count), goals)
+
+
+SMALL_HITS = [lead(1.5), lead(1.75, "nginx"), targets.P99]
+
+ROWS = {
+    "hit-1k": hit_row("1 KiB hits, one object", 1, 1, SMALL_HITS),
+    "hit-1k-zipf": hit_row("1 KiB hits, Zipf", 1, 10_000, SMALL_HITS),
+    "hit-16k": hit_row("16 KiB hits, one object", 16, 1, SMALL_HITS),
+    "hit-16k-zipf": hit_row("16 KiB hits, Zipf", 16, 10_000, SMALL_HITS),
+    "hit-256k": hit_row("256 KiB hits", 256, 1, [lead(1), lead(1.2, "nginx")]),
+    "disk": Row("16 KiB disk hits", peer_rows.disk_hits, [lead(1), lead(2, "Squid")]),
+    "uncacheable": Row("16 KiB uncacheable", peer_rows.uncacheable, [lead(1)]),
+    "miss": Row("16 KiB misses, full cache", peer_rows.storable_misses, [lead(1.5, "Squid")]),
+    "connect": Row("CONNECT, in MiB", peer_rows.tunnel_throughput, [lead(2, "Squid")]),
+    "html": Row("Hits beside misses", sepia_rows.busy_parser, targets.PARSER, only_sepia=True),
+    "million": Row("Hits among many objects", sepia_rows.many_objects, targets.MANY_OBJECTS,
+                   only_sepia=True),
+    "idle": Row("Idle connections", partial(peer_rows.idle_memory, tunnels=False), [targets.IDLE]),
+    "idle-tunnel": Row("Idle tunnels", partial(peer_rows.idle_memory, tunnels=True),
+                       [targets.IDLE]),
+    "threads": Row("Hits, unpinned", sepia_rows.second_thread, [targets.THREADS], only_sepia=True),
+}
