@@ -136,9 +136,10 @@ json::object describe_prefetch(const cache::PrefetchStats& stats) {
           {"pauses", stats.pauses}};
 }
 
-// Telemetry keeps only the token.
+// Telemetry keeps only the token. The reasons are numbered from zero, and past the last there is
+// none.
 std::string_view sentence_for(std::string_view token) {
-  for (int i = 0; i <= static_cast<int>(http::NotStored::disk_failure); ++i) {
+  for (int i = 0; !http::token(static_cast<http::NotStored>(i)).empty(); ++i) {
     const auto reason = static_cast<http::NotStored>(i);
     if (http::token(reason) == token) return http::explanation(reason);
   }

@@ -91,11 +91,14 @@ TEST(Storing, PersonalFieldsAreLeftOut) {
 
 TEST(Storing, EachReasonHasATokenOfItsOwn) {
   std::set<std::string_view> tokens;
-  for (int i = 0; i <= static_cast<int>(NotStored::disk_failure); ++i) {
+  for (int i = 0; i <= UINT8_MAX; ++i) {
     const auto reason = static_cast<NotStored>(i);
+    if (token(reason).empty()) continue;
+    EXPECT_EQ(std::ssize(tokens), i) << "the first number without a token ends the list";
     EXPECT_TRUE(is_token(token(reason)) && tokens.insert(token(reason)).second) << i;
     EXPECT_NE(explanation(reason), "");
   }
+  EXPECT_TRUE(tokens.contains("disk-failure"));
 }
 
 TEST(Vary, NamesAreInNormalForm) {
