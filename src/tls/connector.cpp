@@ -1,8 +1,12 @@
 #include "sepia/tls/connector.hpp"
 
 #include <atomic>
+#include <condition_variable>
+#include <cstdlib>
 #include <mutex>
 #include <thread>
+
+#include <openssl/err.h>
 
 #include "sepia/util/error.hpp"
 #include "sepia/util/ip.hpp"
@@ -13,6 +17,21 @@
 namespace sepia::tls {
 namespace {
 
+constexpr std::chrono::milliseconds kRootsRetryPause{100};
+
+// The bundle alone: OpenSSL would search its directory of roots in the middle of a handshake.
+// False if descriptors or memory ran out, which SSL_CTX_set_default_verify_file() would not tell.
+bool add_system_roots(X509_STORE* store) {
+  const char* chosen = ::secure_getenv(X509_get_default_cert_file_env());
+  ERR_clear_error();
+  X509_STORE_load_file(store, chosen != nullptr ? chosen : X509_get_default_cert_file());
+  const unsigned long error = ERR_peek_error();
+  ERR_clear_error();
+  const int code = ERR_SYSTEM_ERROR(error) ? ERR_GET_REASON(error) : 0;
+  return code != EMFILE && code != ENFILE && code != ENOMEM;
+}
+
+// Null if it is worth trying again.
 Context make_client_context(const std::vector<Certificate>& extra_roots) {
   Context context = make_context(TLS_client_method());
   SSL_CTX_set_verify(context.get(), SSL_VERIFY_PEER, nullptr);
@@ -20,9 +39,8 @@ Context make_client_context(const std::vector<Certificate>& extra_roots) {
   SSL_CTX_set_security_level(context.get(), std::max(2, SSL_CTX_get_security_level(context.get())));
   require(SSL_CTX_set_alpn_protos(context.get(), kHttp11.data(), kHttp11.size()) == 0, "use ALPN");
 
-  // The bundle alone: OpenSSL would search its directory of roots in the middle of a handshake.
-  require(SSL_CTX_set_default_verify_file(context.get()) == 1, "read the system's roots");
   X509_STORE* store = SSL_CTX_get_cert_store(context.get());
+  if (!add_system_roots(store)) return nullptr;
   if (sk_X509_OBJECT_num(X509_STORE_get0_objects(store)) <= 0) {
     log::warning("the system has no root certificates; install ca-certificates");
   }
@@ -37,10 +55,15 @@ Context make_client_context(const std::vector<Certificate>& extra_roots) {
 }  // namespace
 
 struct Connector::State {
-  void load() {
+  void load(const std::stop_token& stop) {
     ::pthread_setname_np(::pthread_self(), "sepia-roots");
     try {
-      context = make_client_context(extra_roots);
+      for (context = make_client_context(extra_roots); !context;
+           context = make_client_context(extra_roots)) {
+        std::unique_lock lock(mutex);
+        std::condition_variable_any().wait_for(lock, stop, kRootsRetryPause, [] { return false; });
+        if (stop.stop_requested()) return;
+      }
     } catch (const std::exception& error) {
       failure = error.what();
     }
@@ -78,7 +101,10 @@ void Connector::prepare(std::function<void()> done) const {
     lock.unlock();
     return done();
   }
-  if (!state_->loader.joinable()) state_->loader = std::jthread(&State::load, state_.get());
+  if (!state_->loader.joinable()) {
+    state_->loader =
+        std::jthread([state = state_.get()](const std::stop_token& stop) { state->load(stop); });
+  }
   state_->waiting.push_back(std::move(done));
 }
 
