@@ -62,6 +62,8 @@ Task<Io> Stream::read_plain(std::size_t at_most, Duration timeout) {
   while (should_retry(reading_, error)) {
     buffer_.commit(co_await socket_.async_read_some(buffer_.prepare(at_most), into(error)));
   }
+  // The kernel reports a reset only once. If a write was told, this is no proper end.
+  if (error == asio::error::eof && writing_.interrupted) error = asio::error::connection_reset;
   co_return end(reading_, error);
 }
 
@@ -87,7 +89,10 @@ Task<Io> Stream::write_plain(std::span<const std::string_view> pieces, Duration 
     const std::size_t sent = socket_.write_some(unsent.buffers(), error);
     bytes_written_ += sent;
     unsent.consume(sent);
-    if (error && error != asio::error::would_block) co_return Io::failed;
+    if (error && error != asio::error::would_block) {
+      writing_.interrupted = error != asio::error::broken_pipe;  // That follows a proper end.
+      co_return Io::failed;
+    }
     if (unsent.empty()) break;
 
     begin(writing_, timeout);
