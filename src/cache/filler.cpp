@@ -67,7 +67,7 @@ bool has_same_large_body(const Fill& fill, const Fill& rival) {
   };
   const auto length = fill.spool->length();
   return length > store::kMaxSmallBody && length == rival.spool->length() &&
-         fill.spool->is_resumable() && fill.key == rival.key &&
+         fill.spool->is_resumable() && rival.spool->is_resumable() && fill.key == rival.key &&
          fill.response.selector == rival.response.selector &&
          fill.response.source == rival.response.source &&
          http::same_representation(rival.response.validators, fill.response.validators) &&

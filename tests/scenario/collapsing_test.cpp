@@ -111,6 +111,26 @@ TEST_F(Collapsing, ADownloadThatEveryoneLeftIsFinishedOnlyIfLittleRemains) {
   }
 }
 
+TEST_F(Collapsing, DownloadsThatEveryoneLeftAreBoundedInNumber) {
+  start({"limits.background_fetches=2"});
+  origin.on("/a", [this](const Message&, Wire& peer) {
+    origin.pause("head");
+    peer.send("HTTP/1.1 200 OK\r\n" + storable + "Content-Length: 2\r\n\r\nx");
+    origin.pause("rest");
+    peer.send("y");
+  });
+  for (std::size_t i = 1; i <= 5; ++i) {
+    Wire client = begin(fmt::format("/a?{}", i));
+    ASSERT_TRUE(origin.await(i));
+    client.reset();
+  }
+  origin.resume("head");
+  ASSERT_TRUE(eventually([&] { return service().cache().stats().fills == 2; }));
+  origin.resume("rest");
+  settle();
+  EXPECT_EQ(service().cache().stats().store.objects, 2U);
+}
+
 TEST_F(Collapsing, WaitersFetchInParallelWhenTheResponseIsPrivate) {
   origin.on("/a", [this](const Message& request, Wire& peer) {
     origin.pause(request["Cookie"] == "0" ? "first" : "others");
@@ -283,6 +303,24 @@ TEST_F(Collapsing, AFetchThatTurnsOutToBeATwinReadsTheOtherOnesBody) {
   second.read_body(second_reply);
   EXPECT_TRUE(first_reply.body == body && second_reply.body == body);
   EXPECT_EQ(second_reply["Set-Cookie"], "own=1");
+}
+
+// RFC 9110, 8.8.2.2: the file may have changed again within that second.
+TEST_F(Collapsing, AFetchFromTheSecondOfItsLastChangeIsNobodysTwin) {
+  const std::string modified = "Cache-Control: max-age=60\r\nLast-Modified: " + date() + "\r\n";
+  script(modified, pattern(2 * kMiB, 1), 100);
+  origin.resume("head");
+  Wire first = begin("/a");
+  read_start(first, 100);
+
+  clock.advance(5s);
+  const std::string changed = pattern(2 * kMiB, 2);
+  origin.on("/a", response(200, modified, changed));
+  Wire second = begin("/a", "Cache-Control: no-cache\r\n");
+  Message reply = read_start(second, 100);
+  origin.resume("rest");
+  second.read_body(reply);
+  EXPECT_TRUE(reply.body == changed);
 }
 
 TEST_F(Collapsing, OneClientsErrorDoesNotSwitchWaitingOff) {
