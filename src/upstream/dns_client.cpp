@@ -60,7 +60,8 @@ void DnsClient::Destroy::operator()(ares_channeldata* channel) const {
   ares_destroy(channel);
 }
 
-DnsClient::DnsClient(const DnsOptions& options) {
+DnsClient::DnsClient(const DnsOptions& options, std::size_t max_queries)
+    : max_queries_(max_queries) {
   static const int initialised = ares_library_init(ARES_LIB_INIT_ALL);
   check_ares(initialised);
 
@@ -84,10 +85,22 @@ DnsClient::DnsClient(const DnsOptions& options) {
 }
 
 void DnsClient::query(const std::string& host, int family, std::function<void(Answer)> done) {
+  if (queries_ >= max_queries_) return done({.asked = false});
+  auto ended = std::make_unique<AnswerCallback>([this, done = std::move(done)](Answer answer) {
+    --queries_;
+    answer.asked = !starting_;
+    done(std::move(answer));
+  });
+  // Completed, wiki.lab would reach wiki.lab.example.edu past the rules on that domain. c-ares 1.18
+  // ignores ARES_FLAG_NOSEARCH here, but heeds a final dot.
+  const bool needs_dot = host.find('.') != std::string::npos && !host.ends_with('.');
+  const std::string name = needs_dot ? host + '.' : host;
   // Sorting would open a socket for each address, and Happy Eyeballs has its own order.
   const ares_addrinfo_hints hints{.ai_flags = ARES_AI_NOSORT, .ai_family = family};
-  ares_getaddrinfo(channel_.get(), host.c_str(), nullptr, &hints, on_addresses,
-                   std::make_unique<AnswerCallback>(std::move(done)).release());
+  ++queries_;
+  starting_ = true;
+  ares_getaddrinfo(channel_.get(), name.c_str(), nullptr, &hints, on_addresses, ended.release());
+  starting_ = false;
 }
 
 void DnsClient::poll(int wake_fd, Duration limit) {

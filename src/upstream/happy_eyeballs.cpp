@@ -9,13 +9,16 @@ namespace sepia::upstream {
 namespace {
 
 constexpr Duration kAttemptDelay{250};
+// Each takes a descriptor, and a name may have dozens of silent addresses.
+constexpr std::size_t kMaxAttempts = 4;
+// Those that are never given up for a later one, so that a slow path still gets its time.
+constexpr std::size_t kLastingAttempts = 2;
 
 struct Race {
   explicit Race(const net::Executor& executor) : timer(executor) {}
 
-  net::Timer timer;  // Cancelled whenever an attempt ends.
-  std::list<net::Socket> attempts;
-  std::size_t running = 0;
+  net::Timer timer;                                  // Cancelled whenever an attempt ends.
+  std::list<std::shared_ptr<net::Socket>> attempts;  // Those that run, oldest first.
   RaceResult result;
 };
 
@@ -44,19 +47,24 @@ net::ErrorCode bind_source(net::Socket& socket, const IpAddress& source) {
 }
 
 void start_attempt(const std::shared_ptr<Race>& race, const Endpoint& peer, const Routes& routes) {
-  net::Socket& socket = race->attempts.emplace_back(race->timer.get_executor());
-  auto ended = [weak = std::weak_ptr(race), &socket, peer](const net::ErrorCode& error) {
+  auto& attempts = race->attempts;
+  if (attempts.size() == kMaxAttempts)
+    attempts.erase(std::next(attempts.begin(), kLastingAttempts));
+  net::Socket& socket =
+      *attempts.emplace_back(std::make_shared<net::Socket>(race->timer.get_executor()));
+  auto ended = [weak = std::weak_ptr(race), attempt = std::weak_ptr(attempts.back()),
+                peer](const net::ErrorCode& error) {
     const auto running = weak.lock();
-    if (!running || running->result.socket) return;
-    --running->running;
+    const auto own = attempt.lock();
+    if (!running || !own || running->result.socket) return;
+    running->attempts.remove(own);
     // "Network is unreachable" from a family that the host lacks says less than any other error.
     if (!error || !running->result.error || error != net::asio::error::network_unreachable) {
       running->result = {std::nullopt, peer.address, error};
     }
-    if (!error) running->result.socket = std::move(socket);
+    if (!error) running->result.socket = std::move(*own);
     running->timer.cancel();
   };
-  ++race->running;
   const auto source = routes.source_for(peer.address);
   if (const net::ErrorCode error = source ? bind_source(socket, *source) : net::ErrorCode{}) {
     net::asio::post(socket.get_executor(), [ended, error] { ended(error); });
@@ -76,7 +84,7 @@ net::Task<RaceResult> race_connections(net::Executor executor, std::vector<IpAdd
     const auto now = net::SteadyClock::now();
     if (now >= deadline) co_return RaceResult{{}, addresses.front(), net::asio::error::timed_out};
     if (next != addresses.end()) start_attempt(race, {*next++, port}, routes);
-    if (race->running == 0) break;
+    if (race->attempts.empty()) break;
     race->timer.expires_at(next == addresses.end() ? deadline
                                                    : std::min(deadline, now + kAttemptDelay));
     net::ErrorCode ignored;

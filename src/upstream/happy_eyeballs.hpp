@@ -15,8 +15,8 @@ struct RaceResult {
 };
 
 // Connects to whichever address answers first (RFC 8305). Attempts alternate between the
-// families, IPv6 first; each starts 250 ms after the last, or as soon as that one fails.
-// Requires at least one address.
+// families, IPv6 first; each starts 250 ms after the last, or as soon as that one fails. At most
+// four run at once. Requires at least one address.
 net::Task<RaceResult> race_connections(net::Executor executor, std::vector<IpAddress> addresses,
                                        std::uint16_t port, const Routes& routes);
 

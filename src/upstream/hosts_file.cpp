@@ -1,5 +1,6 @@
 #include "hosts_file.hpp"
 
+#include <cerrno>
 #include <fstream>
 #include <map>
 #include <sstream>
@@ -8,9 +9,10 @@
 
 namespace sepia::upstream {
 
-HostTable read_hosts_file(const std::filesystem::path& path) {
+std::optional<HostTable> read_hosts_file(const std::filesystem::path& path) {
   std::map<std::string, Resolution> names;
   std::ifstream file(path);
+  if (!file && errno != ENOENT) return std::nullopt;
   for (std::string line; std::getline(file, line);) {
     if (line.starts_with("\xef\xbb\xbf")) line.erase(0, 3);
     std::istringstream words(line.substr(0, line.find('#')));
@@ -23,6 +25,7 @@ HostTable read_hosts_file(const std::filesystem::path& path) {
       resolution.addresses.push_back(*address);
     }
   }
+  if (file.bad()) return std::nullopt;
   HostTable table;
   for (auto& [name, resolution] : names) {
     table.emplace(name, std::make_shared<const Resolution>(std::move(resolution)));

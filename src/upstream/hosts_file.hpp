@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <unordered_map>
 
@@ -11,8 +12,9 @@ namespace sepia::upstream {
 
 using HostTable = std::unordered_map<std::string, ResolutionPtr, StringHash, std::equal_to<>>;
 
-// Names are in lower case. Like the C library, it skips what it cannot read. This version of
-// c-ares cannot be given another file, and would read its own anew for every lookup.
-HostTable read_hosts_file(const std::filesystem::path& path);
+// Names are in lower case. Like the C library, it skips lines that it cannot read. A missing file
+// is empty; null means that the file could not be read, which may pass. This version of c-ares
+// cannot be given another file, and would read its own anew for every lookup.
+std::optional<HostTable> read_hosts_file(const std::filesystem::path& path);
 
 }  // namespace sepia::upstream

@@ -74,18 +74,15 @@ class CaresResolver final : public Resolver {
       lock.unlock();
       return done(answer);
     }
-    const auto [waiting, is_new] = waiters_.try_emplace(std::string(host));
-    waiting->second.push_back(std::move(done));
-    if (is_new) {
-      requested_.emplace_back(host);
-      ::eventfd_write(wake_.get(), 1);
-    }
+    request_lookup(host);
+    waiters_.find(host)->second.push_back(std::move(done));
   }
 
  private:
   struct Cached {
     ResolutionPtr resolution;
     Time expires;
+    bool renewing = false;  // It lasts until the lookup under way replaces it.
   };
   // The two queries for one name.
   struct Lookup {
@@ -93,9 +90,18 @@ class CaresResolver final : public Resolver {
     Steady::time_point due;  // When it answers with what it has.
     int unanswered = 2;
     int unknown_families = 2;  // Unanswered, or answered with a failure.
+    bool asked = true;         // Whether both went to a server.
     Resolution resolution{Status::not_found};
     Duration ttl = Duration::max();
   };
+
+  // Needs the lock. False if one is under way already.
+  bool request_lookup(std::string_view host) {
+    if (!waiters_.try_emplace(std::string(host)).second) return false;
+    requested_.emplace_back(host);
+    ::eventfd_write(wake_.get(), 1);
+    return true;
+  }
 
   ResolutionPtr known_locked(std::string_view host) {
     const std::string_view name = host.ends_with('.') ? host.substr(0, host.size() - 1) : host;
@@ -105,9 +111,17 @@ class CaresResolver final : public Resolver {
       return fixed_answer(Status::found,
                           {*IpAddress::parse("127.0.0.1"), *IpAddress::parse("::1")});
     }
-    const auto cached = cache_.find(host);
-    const bool usable = cached != cache_.end() && cached->second.expires > clock_.now();
-    return usable ? cached->second.resolution : nullptr;
+    const auto found = cache_.find(host);
+    if (found == cache_.end()) return nullptr;
+    Cached& cached = found->second;
+    if (cached.renewing) return cached.resolution;
+    if (cached.expires <= clock_.now()) return nullptr;
+    // A silent name is asked for again while it is in use, so that nobody has to wait for it anew,
+    // and an answer takes effect as soon as there is one.
+    if (cached.resolution->status == Status::timed_out && waiters_.size() < kMaxLookups / 2) {
+      cached.renewing = request_lookup(host);
+    }
+    return cached.resolution;
   }
 
   void run(const std::stop_token& stop) {
@@ -160,6 +174,7 @@ class CaresResolver final : public Resolver {
     } else if (all.status == Status::not_found) {
       all.status = answer.resolution.status;
     }
+    lookup.asked = lookup.asked && answer.asked;
     const Status status = answer.resolution.status;
     if (status == Status::found || status == Status::not_found) --lookup.unknown_families;
     // A family that answers after the waiters have left still improves the cached answer.
@@ -185,6 +200,8 @@ class CaresResolver final : public Resolver {
     Duration ttl = answer->status == Status::found ? std::min(lookup.ttl, options_.max_ttl)
                                                    : options_.negative_ttl;
     if (lookup.unknown_families > 0) ttl = std::min(ttl, options_.negative_ttl);
+    // Our own lack of descriptors says nothing about the name, and trying again costs no wait.
+    if (!lookup.asked && answer->status == Status::failed) ttl = Duration{0};
     const Time now = clock_.now();
     const std::scoped_lock lock(mutex_);
     if (cache_.size() >= kMaxCachedNames) {
@@ -201,10 +218,12 @@ class CaresResolver final : public Resolver {
   void refresh_hosts() {
     std::error_code ignored;
     const auto modified = std::filesystem::last_write_time(options_.hosts_file, ignored);
-    if (std::exchange(hosts_modified_, modified) == modified) return;
-    HostTable hosts = read_hosts_file(options_.hosts_file);
+    if (hosts_modified_ == modified) return;
+    std::optional<HostTable> hosts = read_hosts_file(options_.hosts_file);
+    if (!hosts) return;
+    hosts_modified_ = modified;
     const std::scoped_lock lock(mutex_);
-    hosts_.swap(hosts);
+    hosts_.swap(*hosts);
   }
 
   const DnsOptions options_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <map>
 #include <mutex>
 #include <string>
@@ -34,6 +35,9 @@ class NameServer {
   }
 
   std::string setting() const { return "dns.servers=127.0.0.1:" + std::to_string(port_); }
+  Endpoint endpoint() const { return {*IpAddress::parse("127.0.0.1"), port_}; }
+  // From now on, slow names are answered like good ones.
+  void recover() { recovered_ = true; }
   // How many A queries came for names with that first label.
   int queries(const std::string& label) {
     const std::scoped_lock lock(mutex_);
@@ -56,10 +60,11 @@ class NameServer {
       const std::scoped_lock lock(mutex_);
       ++queries_[label];
     }
-    if (label.starts_with("slow") || (label.starts_with("half") && !wants_v4)) return;
+    const bool slow = label.starts_with("slow");
+    if ((slow && !recovered_) || (label.starts_with("half") && !wants_v4)) return;
 
     const bool late = label.starts_with("late");
-    const bool exists = label.starts_with("good") || label.starts_with("half") || late;
+    const bool exists = label.starts_with("good") || label.starts_with("half") || late || slow;
     const bool answers = exists && (wants_v4 || late);
     if (late && wants_v4) std::this_thread::sleep_for(std::chrono::milliseconds(200));
     packet.replace(2, 10,
@@ -75,6 +80,7 @@ class NameServer {
 
   UniqueFd socket_{::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0)};
   std::uint16_t port_ = 0;
+  std::atomic<bool> recovered_ = false;
   std::mutex mutex_;
   std::map<std::string, int> queries_;
   std::jthread thread_;
