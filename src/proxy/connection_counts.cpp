@@ -9,6 +9,14 @@ ConnectionCounts::Seat::Seat(ConnectionCounts& counts) : counts_(counts) {
 
 ConnectionCounts::Seat::~Seat() {
   const std::scoped_lock lock(counts_.mutex_);
+  if (refused_) {
+    --counts_.refused_;
+  } else {
+    vacate();
+  }
+}
+
+void ConnectionCounts::Seat::vacate() {
   if (client_ && --counts_.per_client_[*client_] == 0) counts_.per_client_.erase(*client_);
   if (--counts_.total_ == 0) counts_.emptied_.notify_all();
 }
@@ -17,6 +25,18 @@ std::size_t ConnectionCounts::Seat::assign(const IpAddress& client) {
   const std::scoped_lock lock(counts_.mutex_);
   client_ = client;
   return ++counts_.per_client_[client];
+}
+
+std::size_t ConnectionCounts::Seat::refuse() {
+  const std::scoped_lock lock(counts_.mutex_);
+  vacate();
+  refused_ = true;
+  return ++counts_.refused_;
+}
+
+std::size_t ConnectionCounts::total() {
+  const std::scoped_lock lock(mutex_);
+  return total_;
 }
 
 void ConnectionCounts::wait_until_none(Duration limit) {

@@ -24,19 +24,28 @@ class ConnectionCounts {
     std::size_t number() const { return number_; }
     // Counts it for a client, once that is known, and returns how many that client now has.
     std::size_t assign(const IpAddress& client);
+    // Gives the place up, so that a refused connection costs nobody else theirs. Returns how many
+    // refused ones are then open, itself included. At most once.
+    std::size_t refuse();
 
    private:
+    void vacate();  // Needs the lock.
+
     ConnectionCounts& counts_;
     std::size_t number_;
     std::optional<IpAddress> client_;
+    bool refused_ = false;
   };
 
+  // Without those that were refused.
+  std::size_t total();
   void wait_until_none(Duration limit);
 
  private:
   std::mutex mutex_;
   std::condition_variable emptied_;
   std::size_t total_ = 0;
+  std::size_t refused_ = 0;
   std::map<IpAddress, std::size_t> per_client_;
 };
 

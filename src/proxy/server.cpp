@@ -48,6 +48,21 @@ net::Task<> close_idle_sessions(Worker& worker) {
   }
 }
 
+// Closes old connections that are between requests: two for each newcomer, so that room is gained.
+// Those looked at go to the back, which keeps the work small however many are busy.
+void displace_idle_sessions(Worker& worker) {
+  constexpr std::size_t kMaxLooks = 256;
+  std::list<Session*>& sessions = worker.sessions;
+  int closed = 0;
+  for (std::size_t looks = std::min(sessions.size(), kMaxLooks); looks > 0 && closed < 2; --looks) {
+    Session& oldest = *sessions.front();
+    sessions.splice(sessions.end(), sessions, sessions.begin());
+    if (!oldest.may_be_displaced()) continue;
+    oldest.close_if_idle();
+    ++closed;
+  }
+}
+
 }  // namespace
 
 class Server::Impl {
@@ -155,6 +170,14 @@ class Server::Impl {
     std::jthread thread;
   };
 
+  // For the first thread. The margin gives displaced connections time to close.
+  bool is_nearly_full() {
+    const std::uint32_t limit = std::min(
+        threads_.front()->worker->rules->options.limits.connections, shared_->max_connections);
+    const std::uint32_t margin = limit / 32;
+    return margin > 0 && shared_->connections.total() + margin >= limit;
+  }
+
   // Connections go to the threads in turn, and stay there.
   net::Task<> accept_from(net::Acceptor& acceptor) {
     net::SteadyClock::time_point next_warning;
@@ -165,6 +188,9 @@ class Server::Impl {
       net::ErrorCode error;
       co_await acceptor.async_accept(socket, peer, net::into(error));
       if (!error) {
+        if (is_nearly_full()) {
+          net::asio::post(worker.executor, [&worker] { displace_idle_sessions(worker); });
+        }
         net::spawn(worker.executor,
                    Session::serve(worker, std::move(socket), net::from_asio(peer).address));
       } else if (acceptor.is_open()) {

@@ -14,6 +14,8 @@ using namespace std::chrono_literals;
 constexpr std::size_t kIdleBufferSize = 2 * kKiB;
 constexpr std::size_t kMaxPinned = 8;
 constexpr Duration kLingerTime = 2s;
+// Refused connections are outside the limits, so few may wait for their client to read the answer.
+constexpr std::size_t kMaxLingeringRefusals = 32;
 
 }  // namespace
 
@@ -42,7 +44,9 @@ net::Task<> Session::serve(Worker& worker, net::Socket socket, IpAddress peer) {
 
   Next next = Next::keep_alive;
   if (auto problem = session.check_connection_limits()) {
+    const bool may_linger = session.seat_.refuse() <= kMaxLingeringRefusals;
     next = co_await refuse_connection(session, std::move(*problem));
+    if (!may_linger) co_return;
   }
   // A stranger gets no more time than it takes to be refused.
   const bool welcome = worker.rules->access.admits(session.client_);
@@ -134,6 +138,10 @@ net::Task<net::Io> Session::tunnel(net::Stream& server, net::TunnelTraffic& traf
   tunnel_.traffic = nullptr;
   worker_.shared.metrics.add_tunnels(-1);
   co_return ending;
+}
+
+bool Session::may_be_displaced() const {
+  return awaiting_request_ && net::SteadyClock::now() - accepted_ >= 1s;
 }
 
 void Session::close_if_idle() {

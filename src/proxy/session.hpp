@@ -50,6 +50,8 @@ class Session {
   // Relays between the client and `server` until the tunnel ends. Either's buffered bytes go first.
   net::Task<net::Io> tunnel(net::Stream& server, net::TunnelTraffic& traffic);
 
+  // Whether it is between requests (RFC 9112, 9.5), and has had time to send its first.
+  bool may_be_displaced() const;
   // For shutdown; call it again and again. A tunnel is idle after a second without traffic.
   void close_if_idle();
 
@@ -73,6 +75,7 @@ class Session {
   std::list<Session*>::iterator listing_;
   net::Stream stream_;
   IpAddress client_;
+  const net::SteadyClock::time_point accepted_ = net::SteadyClock::now();
   bool awaiting_request_ = false;
   TunnelWatch tunnel_;
   std::vector<Pinned> pinned_;
