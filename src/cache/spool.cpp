@@ -16,6 +16,9 @@ constexpr std::uint64_t kMaxAheadOfDisk = 8 * kChunkSize;
 constexpr std::uint64_t kMaxAheadOfReaders = kChunkSize;
 // How much stays in memory for readers that are nearly up to date.
 constexpr std::uint64_t kTail = 2 * kChunkSize;
+// An announced length gets memory for this many times what has come. Were it believed outright, a
+// few hundred origins that send one byte would leave no memory for anybody's response.
+constexpr std::uint64_t kTrust = 8;
 
 void wake(const std::vector<std::function<void()>>& wakers) {
   for (const auto& waker : wakers) waker();
@@ -43,7 +46,8 @@ Spool::Block& Spool::block_with_room(std::size_t wanted) {
   const bool is_first = mode_ == Mode::keeping && received_ < kMaxSmallBody;
   if (is_first) {
     const std::uint64_t needed = received_ + wanted;
-    block.capacity = std::min(std::max(length_.value_or(2 * received_), needed), kMaxSmallBody);
+    const std::uint64_t likely = length_ ? std::min(*length_, kTrust * needed) : 2 * received_;
+    block.capacity = std::min(std::max(likely, needed), kMaxSmallBody);
   }
   block.data = std::make_shared_for_overwrite<char[]>(block.capacity);
   if (is_first && !blocks_.empty()) {
