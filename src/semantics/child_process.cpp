@@ -129,7 +129,13 @@ std::optional<std::string> ChildProcess::exchange(std::string_view message,
 
 bool ChildProcess::is_waiting() const {
   pollfd watch{socket_.get(), POLLIN, 0};
-  return ::poll(&watch, 1, 0) <= 0;
+  return ::poll(&watch, 1, 0) <= 0 && !is_stopped();
+}
+
+// A stopped child uses no CPU time, and the pages behind it would be shed for the whole wall time.
+bool ChildProcess::is_stopped() const {
+  siginfo_t change{};
+  return ::waitid(P_PID, pid_, &change, WSTOPPED | WNOHANG | WNOWAIT) == 0 && change.si_pid != 0;
 }
 
 bool ChildProcess::send(std::string_view bytes, const Deadline& deadline) {
@@ -162,6 +168,7 @@ bool ChildProcess::wait_for(short events, const Deadline& deadline) const {
   while (!deadline.stop.stop_requested() && cpu_time() < deadline.cpu_time &&
          std::chrono::steady_clock::now() < deadline.wall_time) {
     if (::poll(&watch, 1, kCheckIntervalMs) > 0) return true;
+    if (is_stopped()) break;
   }
   return false;
 }

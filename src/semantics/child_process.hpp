@@ -31,11 +31,11 @@ class ChildProcess {
   // Kills and reaps it.
   ~ChildProcess();
 
-  // Sends a message and returns the reply. Null if the child died, ran out of time or announced too
-  // long a reply, or on a stop request; the child is then of no more use.
+  // Sends a message and returns the reply. Null if the child died, was stopped, ran out of time or
+  // announced too long a reply, or on a stop request; the child is then of no more use.
   std::optional<std::string> exchange(std::string_view message, const Patience& patience);
 
-  // False if it has died, or has spoken without being asked.
+  // False if it has died, is stopped, or has spoken without being asked.
   bool is_waiting() const;
 
  private:
@@ -49,6 +49,7 @@ class ChildProcess {
   bool receive(char* into, std::size_t size, const Deadline& deadline);
   bool wait_for(short events, const Deadline& deadline) const;
   std::chrono::nanoseconds cpu_time() const;
+  bool is_stopped() const;
 
   UniqueFd socket_;
   pid_t pid_ = 0;
