@@ -136,8 +136,10 @@ class LineWriter::Worker {
     if (!blocked) collect();
     if (!blocked && sink_->file()) logger_.flush();
 
-    if (!orders.file && orders.reopen) orders.file = open_again();
+    if (orders.reopen) reopen_failed_ = false;  // Each order gets its own message.
+    if (!orders.file && (orders.reopen || reopen_failed_)) orders.file = open_again();
     if (orders.file) {
+      if (std::exchange(reopen_failed_, false)) warn("writing to the new file");
       sink_->set_file(std::move(*orders.file));
       if (blocked) collect();
     }
@@ -159,12 +161,15 @@ class LineWriter::Worker {
     }
   }
 
-  std::optional<LogFile> open_again() const {
+  // After a failure each round tries again: rotation will soon delete the old file.
+  std::optional<LogFile> open_again() {
     if (sink_->file().path().empty()) return std::nullopt;
     try {
       return LogFile::open(sink_->file().path());
     } catch (const Error& error) {
-      warn(fmt::format("{}; still writing to the old file", error.what()));
+      if (!std::exchange(reopen_failed_, true)) {
+        warn(fmt::format("{}; still writing to the old file", error.what()));
+      }
       return std::nullopt;
     }
   }
@@ -211,6 +216,7 @@ class LineWriter::Worker {
   spdlog::logger logger_;
   SteadyClock::time_point last_line_;
   SteadyClock::time_point last_loss_;
+  bool reopen_failed_ = false;
   std::uint64_t dropped_seen_ = 0;
   std::optional<std::uint64_t> dropped_before_trouble_;
 };
