@@ -1,10 +1,10 @@
 #include "serve_command.hpp"
 
 #include <csignal>
+#include <future>
 #include <thread>
 
 #include <CLI/CLI.hpp>
-#include <poll.h>
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
 
@@ -73,12 +73,13 @@ config::Settings reload(Service& service, telemetry::Diagnostics& diagnostics,
 void exit_after(Duration limit) {
   std::thread([limit] {
     std::this_thread::sleep_for(limit);
-    // Only if the line fits at once: standard error may be what is stuck.
-    if (pollfd errors{STDERR_FILENO, POLLOUT, 0}; ::poll(&errors, 1, 0) > 0) {
+    // On a thread of its own: standard error may be what is stuck, even if it is a file.
+    const auto said = std::async(std::launch::async, [] {
       constexpr std::string_view kLine =
           "sepia: closing took too long; the last few seconds of the cache may be lost\n";
       std::ignore = ::write(STDERR_FILENO, kLine.data(), kLine.size());
-    }
+    });
+    said.wait_for(100ms);
     std::_Exit(0);
   }).detach();
 }
