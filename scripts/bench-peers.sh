@@ -14,6 +14,8 @@ if [[ ${1:-} != --isolated ]]; then
 fi
 shift
 ip link set lo up
+# This binds the new network alone. BBR, a default in places, would pace loopback with timers.
+echo reno >/proc/sys/net/ipv4/tcp_congestion_control
 mount -t tmpfs tmpfs /dev/shm
 ulimit -n "$(ulimit -Hn)"
 exec python3 -B "$root/tests/bench/peers" "$@"

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import wrk
 from common import MIB, Figures, Options, Result, check, progress
-from origin import Objects, Origin
+from origin import Origin
 from proxies import PROXIES, Proxy, Setup
 
 P = TypeVar("P", bound=Proxy)
@@ -47,20 +47,23 @@ class Bench:
         self.start(proxies)
         return proxies
 
-    def warm(self, proxies: Sequence[Proxy], objects: Objects, count: int) -> None:
+    def warm(self, proxies: Sequence[Proxy], load: wrk.Load) -> None:
         """Fetches the objects until all are hits, so each body is checked as a hit too."""
-        last_misses = []
+        last_miss = {}
         for proxy in proxies:
-            for _ in range(10):
-                if proxy.fetch(objects, range(count)) == 0:
-                    break
-                last_miss = time.monotonic()
-            else:
-                check(False, f"{proxy.name} does not keep all {count} objects")
-            last_misses.append(last_miss)
-        for proxy, last_miss in zip(proxies, last_misses):
-            proxy.finish_storing(last_miss)
+            passes = 0
+            while proxy.fetch(load.objects, range(load.count)) > 0:
+                last_miss[proxy] = time.monotonic()
+                passes += 1
+                check(passes < 10, f"{proxy.name} does not keep all {load.count} objects")
+            self.rehearse(proxy, load)
+        for proxy in proxies:
+            proxy.finish_storing(last_miss.get(proxy, 0))
             proxy.check_log()
+
+    def rehearse(self, proxy: Proxy, load: wrk.Load) -> None:
+        """An untimed second of the load, in which pools and buffers grow to their size."""
+        self.apply(proxy, load, seconds=1)
 
     def interleave(self, proxies: Sequence[P], run: Callable[[P], Figures]) -> list[Result]:
         """Gives each proxy one run in each round, while the others are stopped."""
@@ -105,9 +108,9 @@ class Bench:
                  f"{figures['per_cpu_second']:,.0f} per CPU second")
         return figures
 
-    def apply(self, proxy: Proxy, load: wrk.Load) -> wrk.Done:
+    def apply(self, proxy: Proxy, load: wrk.Load, seconds: int | None = None) -> wrk.Done:
         with wrk.running(load, proxy.name, proxy.port, self.options.connections,
-                         self.options.seconds, seed=self.round) as running:
+                         seconds or self.options.seconds, seed=self.round) as running:
             done = running.finish()
         proxy.unlogged += int(done.amount)
         return done

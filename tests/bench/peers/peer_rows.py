@@ -16,7 +16,7 @@ TUNNELS = 8
 
 def run_hits(bench: Bench, setup: Setup, load: Load) -> list[Result]:
     proxies = bench.start_chosen(setup)
-    bench.warm(proxies, load.objects, load.count)
+    bench.warm(proxies, load)
     results = bench.interleave(proxies, lambda proxy: bench.hits(proxy, load))
     for proxy, result in zip(proxies, results):
         from_memory = proxy.check_log()
@@ -46,6 +46,8 @@ def uncacheable(bench: Bench) -> list[Result]:
     proxies = bench.start_chosen(Setup(only_hits=False))
     for proxy in proxies:
         proxy.fetch(load.objects, range(load.count))
+        bench.rehearse(proxy, load)
+        proxy.processes.wait_until_quiet()
     results = bench.interleave(
         proxies, lambda proxy: bench.timed(proxy, lambda: bench.misses(proxy, load)))
     for proxy in proxies:
@@ -149,6 +151,6 @@ def idle_memory(bench: Bench, tunnels: bool) -> list[Result]:
         return Result(proxy.name, once=figures)
 
     proxies = bench.start_chosen(Setup(object_size=size), tunnels)
-    if not tunnels:
-        bench.warm(proxies, objects, 1)
+    for proxy in proxies:
+        proxy.fetch(objects, [0])
     return [measure(proxy) for proxy in proxies]

@@ -30,7 +30,8 @@ def hot_set(bench: Bench) -> Load:
 def run_hits(bench: Bench, proxies: list[Sepia], load: Load) -> list[Result]:
     results = bench.interleave(proxies, lambda proxy: bench.hits(proxy, load))
     for proxy in proxies:
-        check(proxy.check_log() > 0.99, f"the hot set is not in the memory of {proxy.name}")
+        from_memory = proxy.check_log()
+        check(from_memory > 0.99, f"{proxy.name} served {from_memory:.1%} of the hits from memory")
     return results
 
 
@@ -41,7 +42,7 @@ def busy_parser(bench: Bench) -> list[Result]:
               PAGES: bench.origin.objects("page", 128 * KIB)}
     proxies = create(bench, Setup(disk_mib=4096), QUIET, CONTROL, PAGES)
     bench.start(proxies)
-    bench.warm(proxies, hits.objects, hits.count)
+    bench.warm(proxies, hits)
 
     def run(proxy: Sepia) -> Figures:
         if proxy.name == QUIET:
@@ -124,9 +125,9 @@ def many_objects(bench: Bench) -> list[Result]:
     filled = time.monotonic()
     for proxy in proxies:
         proxy.finish_storing(filled)
-        for _ in range(2):
+        for _ in range(5):  # The hot set takes a few passes to displace the newest objects.
             proxy.fetch(hits.objects, range(hits.count))
-        proxy.check_log()
+    bench.warm(proxies, hits)
     few, many = results = run_hits(bench, proxies, hits)
 
     memories = [proxy.processes.memory("Anonymous") for proxy in proxies]
@@ -151,7 +152,7 @@ def second_thread(bench: Bench) -> list[Result]:
         proxy.flags += ["--threads", str(threads)]
         proxy.processes.cores = cores
     bench.start(proxies)
-    bench.warm(proxies, hits.objects, hits.count)
+    bench.warm(proxies, hits)
     bench.cleanup.callback(os.sched_setaffinity, 0, {options.load_core})
     os.sched_setaffinity(0, cores)
     return run_hits(bench, proxies, hits)
