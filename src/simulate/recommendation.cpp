@@ -12,7 +12,7 @@ namespace sepia::simulate {
 namespace {
 
 // How much of its disk budget the store gives to objects.
-constexpr std::uint64_t kUsablePercent = 79;
+constexpr std::uint64_t kUsablePercent = 81;
 
 std::string toml_string(std::string_view text) {
   std::string out = "\"";

@@ -18,9 +18,10 @@ struct Limits {
   explicit Limits(std::uint64_t disk_budget) : budget(std::min(disk_budget, kGiB * kGiB)) {}
 
   std::uint64_t budget;
-  // The rest is room for dead chunks. The less of it, the more is copied to reclaim them.
+  // The rest is room for dead chunks. The less of it, the more is copied to reclaim them: with a
+  // larger share, files that all empty evenly would cost more than three writes per byte.
   // A tiny cache must also leave room for RocksDB's own files.
-  std::uint64_t capacity = budget / 100 * 79 - std::min(budget / 100 * 4, 16 * kKiB);
+  std::uint64_t capacity = budget / 100 * 81 - std::min(budget / 100 * 4, 16 * kKiB);
   // Space is reclaimed above the first mark, writers wait above the second, and nothing is taken
   // above the third.
   std::uint64_t reclaim_above = budget - budget / 100;

@@ -2,7 +2,7 @@
 //
 //   store_bench churn SIZE young|random|fifo [BODY_SIZE]
 //       Stores ten times SIZE, evicting in that manner. Bodies are of all sizes, unless one is
-//       given.
+//       given. Exits with 1 if disk use, the live share or the bytes written pass their bounds.
 //   store_bench flood SIZE young|random|fifo [BODY_SIZE]
 //       The same, without waiting for space to be reclaimed.
 //   store_bench objects COUNT BODY_SIZE
@@ -177,10 +177,15 @@ void churn(std::uint64_t budget, std::string_view manner, bool paced,
              ratio(usage.bytes, budget), ratio(peak, budget), usage.files);
   fmt::print("live bodies / budget: {:.3f} at the end, {:.3f} at least, in {} objects\n",
              ratio(stats.live_bytes, budget), ratio(least_live, budget), stats.objects);
-  fmt::print("bytes written / body bytes stored: {:.2f}\n",
-             ratio(bytes_written() - written_before, stored));
+  const std::uint64_t written = bytes_written() - written_before;
+  fmt::print("bytes written / body bytes stored: {:.2f}\n", ratio(written, stored));
   fmt::print("objects lost: {}; CPU time: {:.1f} s\n", lost.load(), cpu_seconds());
   sampler = {};
+  if (usage.bytes > budget || peak > budget + budget / 10 + 64 * kMiB) {
+    throw Error("disk use passed its bound");
+  }
+  if (ratio(least_live, budget) < 0.75) throw Error("live bodies fell below 75% of the budget");
+  if (written > 3 * stored) throw Error("more than three bytes were written per byte stored");
 }
 
 // Keeps 64 loads in flight, as a busy I/O thread would.
