@@ -68,6 +68,7 @@ void Disk::write_round(Lock& lock) {
     status = write_purges();
     if (status.ok() && writing_) status = write_checkpoint();
   }
+  if (status.ok() && checkpoint) write_states();
 
   write_pulse_.end();
   lock.lock();
@@ -128,7 +129,10 @@ Status Disk::repair_catalog() {
 
 Status Disk::write_purges() {
   if (purging_.empty()) return Status::OK();
-  if (Status status = volume_.database().erase(purging_); !status.ok()) return status;
+  CatalogChanges deletions;
+  Status status = volume_.database().list_deletions(purging_, deletions);
+  if (status.ok()) status = volume_.write_catalog(deletions);
+  if (!status.ok()) return status;
   Lock lock(mutex_);
   purging_.clear();
   const auto waiters = std::exchange(purging_waiters_, {});
@@ -140,7 +144,7 @@ Status Disk::write_purges() {
 Status Disk::write_checkpoint() {
   Status status = volume_.write_sealed_tails(write_pulse_);
   write_pulse_.beat();
-  if (status.ok()) status = volume_.database().apply(writing_->changes);
+  if (status.ok()) status = volume_.write_catalog(writing_->changes);
   if (!status.ok()) return status;
 
   for (const Extent& extent : writing_->extents) volume_.release(extent);
@@ -151,6 +155,25 @@ Status Disk::write_checkpoint() {
   reclaim_wanted_ = true;
   lock.unlock();
   return status;
+}
+
+// A state that cannot be saved is no reason to stop storing objects.
+void Disk::write_states() {
+  Lock lock(mutex_);
+  const auto states = unsaved_states_;
+  lock.unlock();
+  for (const auto& [name, value] : states) {
+    write_pulse_.beat();
+    if (const Status status = volume_.home().save_state(name, value.view()); !status.ok()) {
+      ++write_errors_;
+      log::warning("cannot save the cache's state \"{}\": {}", name, status.ToString());
+    }
+    volume_.measure();
+    lock.lock();
+    const auto unsaved = unsaved_states_.find(name);
+    if (unsaved->second.view().data() == value.view().data()) unsaved_states_.erase(unsaved);
+    lock.unlock();
+  }
 }
 
 void Disk::reclaim_loop() {

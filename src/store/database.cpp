@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <mutex>
+#include <utility>
 
 #include <fmt/format.h>
 #include <rocksdb/compaction_filter.h>
@@ -50,12 +51,19 @@ class Database::DeadChunkFilter final : public rocksdb::CompactionFilter {
   const NextLive& next_live_;
 };
 
-class Database::CatalogListener final : public rocksdb::EventListener {
+class Database::Listener final : public rocksdb::EventListener {
  public:
-  explicit CatalogListener(Database& database) : database_(database) {}
+  explicit Listener(Database& database) : database_(database) {}
 
   void OnCompactionCompleted(rocksdb::DB* /*db*/, const rocksdb::CompactionJobInfo& job) override {
     if (job.cf_name == kCatalogName && is_damage(job.status)) database_.report_catalog_damage();
+  }
+
+  // max_bgerror_resume_count does not cover a full disk, after which RocksDB would resume on a
+  // thread of its own while the store opens the database again.
+  void OnErrorRecoveryBegin(rocksdb::BackgroundErrorReason /*reason*/, Status /*error*/,
+                            bool* auto_recovery) override {
+    *auto_recovery = false;
   }
 
  private:
@@ -70,7 +78,8 @@ Database::Database(std::filesystem::path path, const std::shared_ptr<rocksdb::Fi
       file_system_(std::make_shared<DatabaseFileSystem>(files)),
       env_(rocksdb::NewCompositeEnv(file_system_)),
       families_(kFirstBodies + classes) {
-  const auto stored = stored_families();
+  std::vector<std::string> stored;
+  list_families(stored).PermitUncheckedError();  // It shows again when the database is opened.
   while (std::ranges::count(stored, family_name(families_)) != 0) ++families_;
   for (std::size_t family = 0; family < families_; ++family) {
     filters_.push_back(std::make_unique<DeadChunkFilter>(static_cast<Family>(family), next_live_));
@@ -93,12 +102,8 @@ std::unique_lock<std::shared_mutex> Database::exclude() {
   return std::unique_lock(mutex_);
 }
 
-std::vector<std::string> Database::stored_families() const {
-  std::vector<std::string> names;
-  // Whatever is wrong shows again when the database is opened.
-  rocksdb::DB::ListColumnFamilies(database_options(limits_, env_.get()), path_, &names)
-      .PermitUncheckedError();
-  return names;
+Status Database::list_families(std::vector<std::string>& names) const {
+  return rocksdb::DB::ListColumnFamilies(database_options(limits_, env_.get()), path_, &names);
 }
 
 Status Database::open() {
@@ -128,7 +133,9 @@ Status Database::check_directory() const {
 }
 
 Status Database::open_locked(bool writable) {
-  std::vector<std::string> names = stored_families();
+  std::vector<std::string> names;
+  // Opening with a family left out is an invalid argument, and would pass for damage.
+  if (Status status = list_families(names); !status.ok() && !is_damage(status)) return status;
   if (writable) {
     const auto require = [&](const std::string& name) {
       if (std::ranges::count(names, name) == 0) names.push_back(name);
@@ -152,7 +159,7 @@ Status Database::open_locked(bool writable) {
     if (at < names.size()) descriptors[at].options.compaction_filter = filters_[family].get();
   }
   rocksdb::DBOptions options = database_options(limits_, env_.get());
-  options.listeners.push_back(std::make_shared<CatalogListener>(*this));
+  options.listeners.push_back(std::make_shared<Listener>(*this));
   options.create_if_missing = writable;
 
   rocksdb::DB* db = nullptr;
@@ -164,7 +171,7 @@ Status Database::open_locked(bool writable) {
   if (!status.ok()) return status;
 
   db_.reset(db);
-  for (auto* handle : handles) handles_.emplace_back(handle);
+  handles_ = handles;
   handles.push_back(nullptr);  // What position() gives for a family that is not there.
   catalog_ = handles[position(kCatalogName)];
   for (std::size_t family = 0; family < families_; ++family) {
@@ -181,7 +188,11 @@ void Database::close() {
 void Database::close_locked() {
   catalog_ = nullptr;
   std::ranges::fill(chunks_, nullptr);
-  handles_.clear();
+  for (auto* handle : std::exchange(handles_, {})) {
+    db_->DestroyColumnFamilyHandle(handle).PermitUncheckedError();
+  }
+  // Every write was synced when it was made, so a failure here loses nothing.
+  if (db_) db_->Close().PermitUncheckedError();
   db_.reset();
   file_system_->forget_doubt();
 }
@@ -325,8 +336,8 @@ Status Database::list(ObjectId first, ObjectId last,
   return cursor->status();
 }
 
-Status Database::apply(const CatalogChanges& changes) {
-  if (changes.empty()) return Status::OK();
+Status Database::apply(const CatalogChanges& changes, std::uint64_t old_stamp,
+                       std::uint64_t new_stamp) {
   const auto lock = share();
   if (catalog_ == nullptr) return not_open();
   rocksdb::WriteBatch batch;
@@ -335,13 +346,24 @@ Status Database::apply(const CatalogChanges& changes) {
     Status status = value.empty() ? batch.Delete(catalog_, key) : batch.Put(catalog_, key, value);
     if (!status.ok()) return status;
   }
+  Status status = batch.Delete(catalog_, encode_stamp(old_stamp));
+  if (status.ok()) status = batch.Put(catalog_, encode_stamp(new_stamp), {});
   rocksdb::WriteOptions options;
   options.sync = true;
-  return db_->Write(options, &batch);
+  return status.ok() ? db_->Write(options, &batch) : status;
 }
 
-Status Database::erase(const ResourceSet& resources) {
-  CatalogChanges deletions;
+Status Database::read_stamps(std::vector<std::uint64_t>& stamps) const {
+  const auto lock = share();
+  if (catalog_ == nullptr) return not_open();
+  const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator({}, catalog_));
+  for (cursor->Seek(encode_stamp(0)); cursor->Valid(); cursor->Next()) {
+    if (const auto stamp = decode_stamp(cursor->key().ToStringView())) stamps.push_back(*stamp);
+  }
+  return cursor->status();
+}
+
+Status Database::list_deletions(const ResourceSet& resources, CatalogChanges& deletions) {
   for (const ObjectId resource : resources) {
     Status status = list(resource, resource | kVariantMask, [&](ObjectId id, std::string_view) {
       deletions[id];
@@ -350,7 +372,7 @@ Status Database::erase(const ResourceSet& resources) {
     if (is_damage(status)) report_catalog_damage();
     if (!status.ok()) return status;
   }
-  return apply(deletions);
+  return Status::OK();
 }
 
 std::uint64_t Database::catalog_bytes() const {
@@ -376,8 +398,8 @@ Status Database::clear_catalog() {
   if (db_ == nullptr) return not_open();
   if (catalog_ != nullptr) {
     if (Status status = db_->DropColumnFamily(catalog_); !status.ok()) return status;
-    std::erase_if(handles_, [&](const auto& handle) { return handle.get() == catalog_; });
-    catalog_ = nullptr;
+    std::erase(handles_, catalog_);
+    db_->DestroyColumnFamilyHandle(std::exchange(catalog_, nullptr)).PermitUncheckedError();
   }
   Status status = db_->CreateColumnFamily(catalog_options(limits_), kCatalogName, &catalog_);
   if (!status.ok()) return status;

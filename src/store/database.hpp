@@ -78,9 +78,11 @@ class Database {
   // Visits the catalog from `first` to `last`, until `visit` returns false.
   Status list(ObjectId first, ObjectId last,
               const std::function<bool(ObjectId, std::string_view)>& visit) const;
-  // Both are durable on return.
-  Status apply(const CatalogChanges& changes);
-  Status erase(const ResourceSet& resources);
+  // Adds a deletion for each entry that the resources have.
+  Status list_deletions(const ResourceSet& resources, CatalogChanges& deletions);
+  // Durable on return. Replaces one stamp by the other, in the same write; see Witness.
+  Status apply(const CatalogChanges& changes, std::uint64_t old_stamp, std::uint64_t new_stamp);
+  Status read_stamps(std::vector<std::uint64_t>& stamps) const;
   std::uint64_t catalog_bytes() const;
   // Whether RocksDB is flushing or compacting the catalog.
   bool catalog_busy() const;
@@ -90,11 +92,11 @@ class Database {
 
  private:
   class DeadChunkFilter;
-  class CatalogListener;
+  class Listener;
 
   std::shared_lock<std::shared_mutex> share() const;
   std::unique_lock<std::shared_mutex> exclude();
-  std::vector<std::string> stored_families() const;
+  Status list_families(std::vector<std::string>& names) const;
   Status open_locked(bool writable);
   void close_locked();
   Status check_directory() const;
@@ -113,7 +115,7 @@ class Database {
   mutable std::mutex turnstile_;
   mutable std::shared_mutex mutex_;  // Exclusive to change the members below.
   std::unique_ptr<rocksdb::DB> db_;
-  std::vector<std::unique_ptr<rocksdb::ColumnFamilyHandle>> handles_;
+  std::vector<rocksdb::ColumnFamilyHandle*> handles_;  // Given back to `db_` before it closes.
   rocksdb::ColumnFamilyHandle* catalog_ = nullptr;
   std::vector<rocksdb::ColumnFamilyHandle*> chunks_;  // By family; null if it is not open.
 };

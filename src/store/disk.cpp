@@ -11,6 +11,7 @@ namespace {
 
 constexpr Duration kFirstRetryDelay = std::chrono::seconds(1);
 constexpr Duration kForgetFailureAfter = std::chrono::seconds(10);
+constexpr int kProbationInStalls = 12;  // A minute, by default.
 
 bool has_variant_of(const CatalogChanges& changes, ObjectId resource) {
   const auto it = changes.lower_bound(resource);
@@ -176,6 +177,21 @@ Disk::Purge Disk::purge(ObjectId resource, bool maybe_stored, std::function<void
   return Purge::queued;
 }
 
+void Disk::save_state(std::string_view name, Bytes value) {
+  const Lock lock(mutex_);
+  unsaved_states_.insert_or_assign(std::string(name), std::move(value));
+  note_unwritten();
+}
+
+std::optional<std::string> Disk::load_state(std::string_view name) {
+  Lock lock(mutex_);
+  const auto unsaved = unsaved_states_.find(name);
+  const auto value =
+      unsaved != unsaved_states_.end() ? std::optional(unsaved->second) : std::nullopt;
+  lock.unlock();
+  return value ? std::string(value->view()) : volume_.home().load_state(name);
+}
+
 void Disk::index_complete() {
   const Lock lock(mutex_);
   index_ = IndexState::complete;
@@ -221,14 +237,21 @@ void Disk::fail(const Status& status) {
   writer_wake_.notify_one();
 }
 
+// A disk that is nearly full or worn fails and recovers by turns. So that it does not fill the log,
+// a recovery from a relapse is announced only once it has lasted.
 void Disk::update_health() {
   const bool healthy = failure_.empty() && !stalled_;
   progress_.notify_all();
-  if (healthy_.exchange(healthy) == healthy) return;
-  if (!failure_.empty()) {
-    notices_.push_back(fmt::format("failed ({})", failure_));
-  } else {
-    notices_.emplace_back(stalled_ ? "stalled" : "");
+  const auto now = SteadyClock::now();
+  if (healthy_.exchange(healthy) != healthy) {
+    if (healthy) probation_ends_ = now + kProbationInStalls * stall_timeout_;
+    if (!healthy) relapsed_ = now < probation_ends_;
+  }
+  if (!healthy && !std::exchange(trouble_logged_, true)) {
+    notices_.push_back(failure_.empty() ? "stalled" : fmt::format("failed ({})", failure_));
+  } else if (healthy && trouble_logged_ && (!relapsed_ || now >= probation_ends_)) {
+    trouble_logged_ = false;
+    notices_.emplace_back();
   }
 }
 
@@ -255,14 +278,14 @@ bool Disk::note_failed_read(const Status& status) {
 bool Disk::look_for_stalls() {
   const Pulse::State worst =
       std::max({write_pulse_.look(), volume_.reclaim_pulse().look(), readers_.look()});
-  {
-    const Lock lock(mutex_);
-    stalled_ = worst == Pulse::State::stalled;
-    update_health();
-  }
+  Lock lock(mutex_);
+  stalled_ = worst == Pulse::State::stalled;
+  update_health();
+  const bool owes_notice = healthy_ && trouble_logged_;
+  lock.unlock();
   answer_waiters();
   announce();
-  return worst != Pulse::State::idle;
+  return worst != Pulse::State::idle || owes_notice;
 }
 
 void Disk::report(Stats& stats) const {

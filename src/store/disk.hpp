@@ -5,6 +5,7 @@
 #include <deque>
 #include <functional>
 #include <initializer_list>
+#include <map>
 #include <mutex>
 #include <thread>
 
@@ -28,7 +29,7 @@ struct Retired {
 // that those changes stopped using. So the catalog never names a chunk that is not on disk. A
 // checkpoint that fails is kept in memory and written again after the volume has been reopened.
 //
-// Thread-safe. Only close() and settle() block.
+// Thread-safe. Only close(), settle() and load_state() block.
 class Disk {
  public:
   // How the disk reaches the index. Called with no lock held.
@@ -65,6 +66,10 @@ class Disk {
   // `durable` only when it returns `queued`.
   Purge purge(ObjectId resource, bool maybe_stored, std::function<void(bool)>& durable);
 
+  // Written after the next checkpoint.
+  void save_state(std::string_view name, Bytes value);
+  std::optional<std::string> load_state(std::string_view name);
+
   // Every chunk that the catalog names has been claimed, so the others may be reclaimed.
   void index_complete();
   void wake_reclaimer();
@@ -74,7 +79,6 @@ class Disk {
   // Returns whether the object is to blame and should be dropped, rather than a disk that has
   // failed as a whole and may recover. Not for I/O threads, since it may log.
   bool note_failed_read(const Status& status);
-  void count_write_error() { ++write_errors_; }
   void report(Stats& stats) const;
 
  private:
@@ -98,6 +102,7 @@ class Disk {
   Status repair_catalog();
   Status write_purges();
   Status write_checkpoint();
+  void write_states();
   void reclaim_loop();
 
   // These require the mutex.
@@ -137,6 +142,7 @@ class Disk {
   std::vector<std::function<void(bool)>> purging_waiters_;  // For `purging_`.
   std::deque<std::pair<bool, std::function<void(bool)>>> room_waiters_;
   bool answering_ = false;
+  std::map<std::string, Bytes, std::less<>> unsaved_states_;
 
   std::optional<SteadyClock::time_point> checkpoint_due_;
   std::uint64_t checkpoints_asked_ = 0;
@@ -147,6 +153,9 @@ class Disk {
   Duration retry_delay_{};
   bool stalled_ = false;
   std::vector<std::string> notices_;  // For the log; empty for a recovery.
+  bool trouble_logged_ = false;       // And no recovery since.
+  SteadyClock::time_point probation_ends_ = SteadyClock::time_point::min();
+  bool relapsed_ = false;  // The last trouble began on probation.
 
   enum class IndexState { loading, complete, checkpointed };
   IndexState index_ = IndexState::loading;

@@ -106,6 +106,15 @@ std::optional<std::uint64_t> decode_key(std::string_view key) {
   return number;
 }
 
+std::string encode_stamp(std::uint64_t stamp) {
+  return encode_key(~ObjectId{0}) + encode_key(stamp);
+}
+
+std::optional<std::uint64_t> decode_stamp(std::string_view key) {
+  if (!key.starts_with(encode_key(~ObjectId{0}))) return std::nullopt;
+  return decode_key(key.substr(sizeof(ObjectId)));
+}
+
 std::string encode_marker(const Marker& marker) {
   const std::string text = fmt::format("sepia-store {}\nseed {}\nstarts {}\n", kFormatVersion,
                                        marker.seed, marker.starts);
@@ -117,6 +126,20 @@ std::optional<Marker> decode_marker(std::string_view text) {
                       marker_field(text, 2, "starts").value_or(0)};
   if (encode_marker(marker) != text) return std::nullopt;
   return marker;
+}
+
+std::optional<Marker> mend_marker(std::string text) {
+  constexpr std::size_t kLongestMarker = 128;
+  if (text.size() > kLongestMarker) return std::nullopt;
+  for (char& byte : text) {
+    const char found = byte;
+    for (int bit = 0; bit < 8; ++bit) {
+      byte = static_cast<char>(found ^ (1 << bit));
+      if (const auto marker = decode_marker(text)) return marker;
+    }
+    byte = found;
+  }
+  return std::nullopt;
 }
 
 std::optional<std::uint64_t> marker_version(std::string_view text) {

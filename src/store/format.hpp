@@ -68,6 +68,10 @@ std::optional<std::string_view> decode_record(ObjectId id, std::string_view reco
 std::string encode_key(std::uint64_t number);
 std::optional<std::uint64_t> decode_key(std::string_view key);
 
+// The key of a stamp in the catalog; see Witness. Stamps sort after every id.
+std::string encode_stamp(std::uint64_t stamp);
+std::optional<std::uint64_t> decode_stamp(std::string_view key);
+
 // The file that marks a directory as a store.
 struct Marker {
   std::uint64_t seed = 0;
@@ -76,6 +80,8 @@ struct Marker {
 
 std::string encode_marker(const Marker& marker);
 std::optional<Marker> decode_marker(std::string_view text);
+// The marker that `text` was before one of its bits flipped.
+std::optional<Marker> mend_marker(std::string text);
 // From the first line, which every version of the format keeps.
 std::optional<std::uint64_t> marker_version(std::string_view text);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <random>
+#include <utility>
 #include <vector>
 
 #include <fcntl.h>
@@ -12,11 +13,14 @@
 #include "sepia/util/error.hpp"
 #include "sepia/util/hash.hpp"
 #include "sepia/util/log.hpp"
+#include "sepia/util/text.hpp"
 
 namespace sepia::store {
 namespace {
 
 namespace fs = std::filesystem;
+
+constexpr std::string_view kStampPrefix = "sepia-stamp-";
 
 std::vector<fs::path> children(const fs::path& directory) {
   std::vector<fs::path> paths;
@@ -116,6 +120,11 @@ void Home::read_marker() {
     const rocksdb::Status status = rocksdb::ReadFileToString(files_.get(), marker_path_, &text);
     if (!status.ok()) throw Error("cannot read {}: {}", marker_path_.string(), status.ToString());
   }
+  // First, since one flipped bit can make the version look newer.
+  if (const auto mended = decode_marker(text) ? std::nullopt : mend_marker(text)) {
+    log::warning("{} has a flipped bit, and is written again", marker_path_.string());
+    text = encode_marker(*mended);
+  }
   if (const auto version = marker_version(text); version > kFormatVersion) {
     throw Error(
         "the cache in {} has format version {}, and this Sepia reads up to version {}: upgrade "
@@ -139,7 +148,9 @@ void Home::read_marker() {
 
 void Home::create_database_directory() const {
   const char* path = database_.c_str();
-  if ((::mkdir(path, S_IRWXU) != 0 && errno != EEXIST) || ::chmod(path, S_IRWXU) != 0 ||
+  const int error = ::mkdir(path, S_IRWXU) == 0 ? 0 : errno;
+  if (error == ENOSPC || error == EDQUOT) return;  // probe() tries again.
+  if ((error != 0 && error != EEXIST) || ::chmod(path, S_IRWXU) != 0 ||
       ::access(path, W_OK | X_OK) != 0) {
     throw Error("cannot write to the cache directory {}: {}", path, errno_text(errno));
   }
@@ -200,6 +211,31 @@ std::uint64_t Home::bytes_outside_tables() const {
   return total;
 }
 
+rocksdb::Status Home::read_noted_stamp(std::uint64_t& stamp) {
+  std::vector<std::string> names;
+  rocksdb::Status status = files_->GetChildren(database_, {}, &names, nullptr);
+  std::erase_if(names, [](const std::string& name) { return !name.starts_with(kStampPrefix); });
+  stamp = 0;
+  for (const std::string& name : names) {
+    stamp = std::max(stamp, parse_unsigned(name.substr(kStampPrefix.size())).value_or(0));
+  }
+  stamp_names_ = std::move(names);
+  return status;
+}
+
+rocksdb::Status Home::note_stamp(std::uint64_t stamp) {
+  const std::string name = fmt::format("{}{}", kStampPrefix, stamp);
+  std::unique_ptr<rocksdb::FSWritableFile> file;
+  rocksdb::Status status = files_->NewWritableFile(database_ / name, {}, &file, nullptr);
+  if (status.ok()) status = file->Close({}, nullptr);
+  if (status.ok()) status = sync_directory(database_);
+  if (!status.ok()) return status;
+  for (const std::string& old : std::exchange(stamp_names_, {name})) {
+    if (old != name) files_->DeleteFile(database_ / old, {}, nullptr).PermitUncheckedError();
+  }
+  return status;
+}
+
 fs::path Home::state_path(std::string_view name) const {
   return database_ / fmt::format("sepia-state-{:016x}", hash64(name));
 }
@@ -221,15 +257,18 @@ std::optional<std::string> Home::load_state(std::string_view name) const {
 }
 
 rocksdb::Status Home::replace_file(const fs::path& path, std::string_view content) {
-  const std::lock_guard lock(replacing_);
   const fs::path draft = database_ / "sepia-draft";
   rocksdb::Status status = rocksdb::WriteStringToFile(files_.get(), content, draft, true);
   if (!status.ok()) return status;
   ::chmod(draft.c_str(), S_IRUSR | S_IWUSR);
   status = files_->RenameFile(draft, path, {}, nullptr);
-  std::unique_ptr<rocksdb::FSDirectory> parent;
-  if (status.ok()) status = files_->NewDirectory(path.parent_path(), {}, &parent, nullptr);
-  if (status.ok()) status = parent->Fsync({}, nullptr);
+  return status.ok() ? sync_directory(path.parent_path()) : status;
+}
+
+rocksdb::Status Home::sync_directory(const fs::path& path) const {
+  std::unique_ptr<rocksdb::FSDirectory> directory;
+  rocksdb::Status status = files_->NewDirectory(path, {}, &directory, nullptr);
+  if (status.ok()) status = directory->Fsync({}, nullptr);
   return status;
 }
 

@@ -2,10 +2,10 @@
 
 #include <filesystem>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include <rocksdb/file_system.h>
 
@@ -18,6 +18,7 @@ namespace sepia::store {
 
 // The cache directory: its lock, and the files in it that are not RocksDB's. It touches only
 // names that begin with "sepia-", so the directory may hold other files. Every method blocks.
+// Those that write are for one thread at a time.
 class Home {
  public:
   // Throws Error if the directory is unwritable or locked, or holds a newer format.
@@ -40,6 +41,11 @@ class Home {
   // The size of all but the database's table files.
   std::uint64_t bytes_outside_tables() const;
 
+  // The newest stamp that the catalog is known to have had, or 0; see Witness. It is kept in the
+  // name of an empty file, which cannot be torn and costs one sync.
+  rocksdb::Status read_noted_stamp(std::uint64_t& stamp);
+  rocksdb::Status note_stamp(std::uint64_t stamp);
+
   rocksdb::Status save_state(std::string_view name, std::string_view value);
   std::optional<std::string> load_state(std::string_view name) const;
 
@@ -50,6 +56,7 @@ class Home {
   void create_database_directory() const;
   std::filesystem::path state_path(std::string_view name) const;
   rocksdb::Status replace_file(const std::filesystem::path& path, std::string_view content);
+  rocksdb::Status sync_directory(const std::filesystem::path& path) const;
 
   const std::filesystem::path directory_;
   const std::filesystem::path marker_path_ = directory_ / "sepia-store";
@@ -59,7 +66,7 @@ class Home {
   const Limits limits_;
   UniqueFd lock_;
   Marker marker_;
-  std::mutex replacing_;
+  std::vector<std::string> stamp_names_;  // Deleted once a newer stamp is noted.
 };
 
 }  // namespace sepia::store

@@ -6,7 +6,6 @@
 #include <thread>
 
 #include "sepia/util/error.hpp"
-#include "sepia/util/log.hpp"
 
 #include "index.hpp"
 #include "mover.hpp"
@@ -105,16 +104,10 @@ class RocksStore final : public Store {
     reader_.scan(false, visit, stopping_);
   }
   void save_state(std::string_view name, std::string_view value) override {
-    if (!disk_->is_healthy()) return;
-    if (const Status status = disk_->volume().home().save_state(name, value); !status.ok()) {
-      disk_->count_write_error();
-      log::warning("cannot save the cache's state \"{}\": {}", name, status.ToString());
-    }
-    disk_->volume().measure();
-    disk_->wake_reclaimer();
+    disk_->save_state(name, Bytes(std::string(value)));
   }
   std::optional<std::string> load_state(std::string_view name) override {
-    return disk_->volume().home().load_state(name);
+    return disk_->load_state(name);
   }
   void settle() override {
     if (started_) std::shared_future(loader_is_done_).wait();

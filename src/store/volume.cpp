@@ -41,6 +41,11 @@ Status Volume::open() {
 
 Status Volume::open_database() {
   Status status = database_.open();
+  if (!is_damage(status)) {
+    // Also if it is open only for reading, since its objects are then served.
+    const Status checked = witness_.check();
+    if (status.ok() || checked.IsCorruption()) status = checked;
+  }
   for (std::size_t family = 0; family < families(); ++family) {
     reconcile(family);
     // With an older marker, as from a backup, two chunks could get one number.

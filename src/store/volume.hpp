@@ -8,6 +8,7 @@
 #include "database.hpp"
 #include "home.hpp"
 #include "watchdog.hpp"
+#include "witness.hpp"
 
 namespace sepia::store {
 
@@ -39,6 +40,8 @@ class Volume {
 
   // These block.
   Status write_sealed_tails(Pulse& pulse);
+  // Durable on return. Not for two threads at once, nor during open().
+  Status write_catalog(const CatalogChanges& changes) { return witness_.apply(changes); }
   void reconcile(std::size_t family);
   void measure();
 
@@ -55,6 +58,7 @@ class Volume {
   const Limits limits_;
   Home home_;
   Database database_;
+  Witness witness_{home_, database_};
   std::deque<ChunkLog> logs_;
   Pulse reclaim_pulse_;
   std::mutex reconciling_;

@@ -42,12 +42,15 @@ class FaultyDisk {
     return current() != Fault::none;
   }
 
-  // Drops every byte that was not synced, and ends the fault. Close the store first.
-  void restore_power() {
+  // Drops the bytes that were not synced, and ends the fault. Close the store first. With a seed,
+  // each file keeps some of them, as after a torn write.
+  void restore_power(std::uint64_t seed = 0) {
     const std::lock_guard lock(mutex_);
     for (const auto& [path, synced] : synced_) {
       std::error_code gone;
-      std::filesystem::resize_file(path, *synced, gone);
+      const std::uint64_t size = std::filesystem::file_size(path, gone);
+      if (gone || size <= *synced) continue;
+      std::filesystem::resize_file(path, *synced + seed % (size - *synced + 1));
     }
     synced_.clear();
     fault_ = Fault::none;

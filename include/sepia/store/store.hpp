@@ -180,7 +180,8 @@ class Store {
   // Blocks. Visits every object, staged ones too, without reading bodies. Throws Error if the
   // disk cannot be read.
   virtual void scan(const std::function<void(const Record&)>& visit) = 0;
-  // Both block. A named value of any size outside the index, such as the policy's state.
+  // A named value of any size outside the index, such as the policy's state. It becomes durable as
+  // objects do, so only loading blocks.
   virtual void save_state(std::string_view name, std::string_view value) = 0;
   virtual std::optional<std::string> load_state(std::string_view name) = 0;
   // Blocks until the index has loaded, all queued writes are durable, and space is reclaimed.

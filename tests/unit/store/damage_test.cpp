@@ -110,7 +110,7 @@ TEST_F(Damage, AStoreThatCannotBeOpenedIsSetAsideWithinTheBudget) {
       [&] { std::ofstream(marker) << first_marker; },
       [&] { flip_bit(files("MANIFEST").begin()->first, 40); },
       [&] { fs::remove(options.directory / "sepia-db/CURRENT"); },
-      [&] { flip_bit(marker, 22); },
+      [&] { fs::resize_file(marker, 22); },
       [&] { fs::remove(marker); },
   };
   open();
@@ -128,9 +128,71 @@ TEST_F(Damage, AStoreThatCannotBeOpenedIsSetAsideWithinTheBudget) {
   expect_a_working_store();
 }
 
+TEST_F(Damage, AFlippedBitInTheMarkerIsMendedEvenIfItLooksLikeANewerVersion) {
+  open();
+  put(id_of(1), 100);
+  const std::size_t version_digit = std::strlen("sepia-store ");
+  for (const std::size_t offset : {std::size_t{0}, version_digit, std::size_t{22}}) {
+    store.reset();
+    flip_bit(options.directory / "sepia-store", offset, 1);
+    open();
+    EXPECT_TRUE(has(id_of(1)));
+  }
+  EXPECT_EQ(logged("has a flipped bit"), 3);
+}
+
+TEST_F(Damage, ALogThatLosesAPurgeIsNoticed) {
+  const std::vector<std::function<void(const fs::path&)>> harms{
+      [](const fs::path& log) { fs::remove(log); },
+      [](const fs::path& log) { fs::resize_file(log, 10); },
+      [](const fs::path& log) { flip_bit(log, 10); },
+  };
+  for (std::size_t i = 0; i < 2 * harms.size(); ++i) {
+    open();
+    put(id_of(1), 100);
+    put(id_of(2), 100);
+    open();
+    // A purge writes nothing if the object is gone already.
+    if (i % 2 == 1) store->remove(id_of(1));
+    store->settle();
+    ASSERT_TRUE(purge(id_of(1)));
+    store.reset();
+    harms[i / 2](files(".log").begin()->first);
+    open();
+    EXPECT_FALSE(store->contains(id_of(1))) << i;
+    EXPECT_EQ(logged("has lost changes"), i + 1);
+  }
+  expect_a_working_store();
+}
+
+// The log goes on after the part that is lost, so the catalog has a hole and not a lost end.
+TEST_F(Damage, AManifestThatLosesAPurgeIsNoticed) {
+  options.disk_budget = kMiB;  // For a short log, which is soon turned into a table.
+  open();
+  for (std::uint64_t i = 0; i < 3; ++i) put(id_of(i), 100);
+  open();
+  const auto [manifest, size_before] = *files("MANIFEST").begin();
+  std::map<fs::path, std::string> tables;
+  for (const auto& [path, size] : files(".sst")) tables[path] = test::read_file(path);
+
+  ASSERT_TRUE(purge(id_of(1)));
+  const fs::path first_log = files(".log").begin()->first;
+  for (std::uint64_t i = 10; fs::exists(first_log); store->settle()) {
+    for (const std::uint64_t end = i + 50; i < end; ++i) put(id_of(i), 1);
+  }
+  ASSERT_TRUE(purge(id_of(2)));
+  store.reset();
+  fs::resize_file(manifest, size_before);
+  for (const auto& [path, bytes] : tables) std::ofstream(path, std::ios::binary) << bytes;
+  open();
+  EXPECT_FALSE(store->contains(id_of(1)));
+  EXPECT_EQ(logged("has lost changes"), 1);
+}
+
 TEST_F(Damage, DamagedStateIsIgnored) {
   open();
   store->save_state("policy", "some state");
+  store->settle();
   flip_bit(files("sepia-state").begin()->first, 10);
   EXPECT_FALSE(store->load_state("policy"));
 }
@@ -149,9 +211,7 @@ TEST_F(Damage, NoHarmToAnyFileGivesAWrongByteOrStopsTheStore) {
                                                  : 1);
   for (const auto& [path, size] : files()) {
     for (int harm = 0; harm < 3 && size != 0; ++harm) {
-      // Past the marker's first line: another version there is a refusal, not damage.
-      const std::size_t skipped = path.filename() == "sepia-store" ? 14 : 0;
-      const std::size_t offset = skipped + random() % (size - skipped);
+      const std::size_t offset = random() % size;
       SCOPED_TRACE(fmt::format("{}, harm {} at {}", path.string(), harm, offset));
       store.reset();
       fs::remove_all(options.directory);

@@ -126,6 +126,50 @@ TEST_F(Faults, TheStoreResumesByItselfAndKeepsObjectsInMemoryMeanwhile) {
   expect_one_notice_each_way();
 }
 
+TEST_F(Faults, ADiskThatFailsByTurnsDoesNotFillTheLog) {
+  open();
+  for (std::uint64_t i = 0; i < 5; ++i) {
+    put(id_of(i), 100);
+    disk.set(Fault::full);
+    store->settle();
+    ASSERT_TRUE(failing());
+    disk.set(Fault::none);
+    store->settle();
+    ASSERT_FALSE(failing());
+  }
+  store.reset();
+  EXPECT_EQ(logged("nothing is stored on it"), 2);
+  EXPECT_EQ(logged("works again"), 1);
+}
+
+TEST_F(Faults, ARecoveryFromARelapseIsLoggedOnceItLasts) {
+  options.stall_timeout = 100ms;
+  open();
+  for (std::uint64_t i = 0; i < 2; ++i) {
+    put(id_of(i), 100);
+    disk.set(Fault::full);
+    store->settle();
+    disk.set(Fault::none);
+    store->settle();
+  }
+  EXPECT_TRUE(eventually([&] {
+    return logged("works again") >= 2 && logged("works again") == logged("nothing is stored on it");
+  }));
+}
+
+TEST_F(Faults, SavingStateDoesNotWaitForAStalledDisk) {
+  options.checkpoint_interval = 1ms;
+  options.stall_timeout = 100ms;
+  open();
+  disk.set(Fault::stalled_writes);
+  store->save_state("policy", "state");
+  EXPECT_TRUE(eventually([&] { return failing(); }));
+  EXPECT_EQ(store->load_state("policy"), "state");
+  disk.set(Fault::none);
+  open();
+  EXPECT_EQ(store->load_state("policy"), "state");
+}
+
 TEST_F(Faults, ReadErrorsCostOneObjectAndNotTheCache) {
   open();
   for (std::uint64_t i = 0; i < 5; ++i) put(id_of(i), i == 4 ? kLarge : 100);

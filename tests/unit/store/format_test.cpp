@@ -17,6 +17,7 @@ TEST(Format, VersionOneIsFixed) {
   EXPECT_EQ(decode_placement(encode_placement(large)), large);
 
   EXPECT_EQ(encode_key(0x0102), "\0\0\0\0\0\0\x01\x02"s);
+  EXPECT_EQ(encode_stamp(0x0102), std::string(8, '\xff') + "\0\0\0\0\0\0\x01\x02"s);
   EXPECT_EQ(encode_record(0x0102, "head"), "\x02\x01\0\0\0\0\0\0head"s);
   EXPECT_THAT(encode_marker({12, 3}),
               testing::StartsWith("sepia-store 1\nseed 12\nstarts 3\ncheck "));
