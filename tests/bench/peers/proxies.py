@@ -117,7 +117,7 @@ class Proxy(ABC):
                 log.seek(self.log_position)
                 while block := log.read(4 * MIB):
                     lines += block.count(b"\n")
-                    memory_hits += block.count(b" TCP_MEM_HIT/")
+                    memory_hits += block.count(b" TCP_MEM_HIT")
                 self.log_position = log.tell()
             return lines >= self.unlogged
 
