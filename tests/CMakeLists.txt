@@ -49,3 +49,6 @@ add_dependencies(scenario_tests sepia)
 # e2e/ runs the real binary, with real clients and servers.
 sepia_tests(e2e e2e LINKS test_support TIMEOUT 300)
 add_dependencies(e2e_tests sepia)
+
+# fuzz/ checks properties of the parsers on mutated input.
+add_subdirectory(fuzz)

@@ -1,0 +1,11 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace sepia::fuzz {
+
+// `coding` is gzip, deflate, br or zstd.
+std::string compress(std::string_view text, std::string_view coding);
+
+}  // namespace sepia::fuzz
