@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# ./dev stress crash [ROUNDS [SEED]]
+# Kills the proxy ROUNDS times under load, and cuts the power of a simulated disk as often.
+set -euo pipefail
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+export STRESS_ROUNDS=${1:-200} STRESS_SEED=${2:-$RANDOM}
+if [[ ! $STRESS_ROUNDS =~ ^[1-9][0-9]{0,3}$ || ! $STRESS_SEED =~ ^[0-9]{1,9}$ ]]; then
+  echo "usage: ./dev stress crash [ROUNDS (1-9999) [SEED]]" >&2
+  exit 2
+fi
+
+echo "seed $STRESS_SEED"
+limit=$((120 + 10 * STRESS_ROUNDS))
+timeout "$limit" "$root/build/tests/e2e_tests" --gtest_brief=1 --gtest_filter='Crash.KillsUnderLoad*'
+timeout "$limit" "$root/build/tests/scenario_tests" --gtest_brief=1 \
+  --gtest_filter='OnFaultyDisk.PowerLossesUnderLoad*'

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <string_view>
+
+#include "support/process.hpp"
+
+// What the tests of disk faults share.
+namespace sepia::test {
+
+// Where a running proxy listens, and what its admin listener says.
+struct ProxyPorts {
+  static ProxyPorts of(SepiaProcess& sepia);
+
+  Message ask(std::string_view method, std::string_view target) const;
+  // `scope` is url, prefix or host. True if the purge is reported as durable.
+  bool purge(std::string_view scope, std::string_view target) const;
+  // A number from the `cache` part of the statistics.
+  std::uint64_t cache_figure(std::string_view name) const;
+  // Whether /healthz and /metrics agree that the disk has `failed`, or that it has not.
+  bool reports_disk(bool failed) const;
+
+  Endpoint proxy;
+  Endpoint admin;
+};
+
+// The sizes of all files below `directory`, each counted once however many names it has.
+std::uint64_t bytes_below(const std::filesystem::path& directory);
+
+// A number or size from the environment, by which a long run scales a test up.
+std::uint64_t scale_or(const char* variable, std::uint64_t quick);
+
+}  // namespace sepia::test
