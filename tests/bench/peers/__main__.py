@@ -46,7 +46,7 @@ def parse_options() -> Options:
     add("--proxies", type=some_of(PROXIES), default=list(PROXIES), metavar="A,B",
         help=", ".join(PROXIES))
     add("--rounds", type=positive, default=3, metavar="N", help="runs of each proxy in a row (3)")
-    add("--seconds", type=positive, default=3, metavar="N", help="the length of a run (3)")
+    add("--seconds", type=positive, default=2, metavar="N", help="the length of a run (2)")
     add("--connections", type=positive, default=64, metavar="N", help="wrk's connections (64)")
     add("--scale", type=float, default=1, metavar="FACTOR",
         help="shrinks the counts of objects and idle connections, for a trial: 0.05 to 1")

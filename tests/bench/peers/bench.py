@@ -52,10 +52,10 @@ class Bench:
         last_miss = {}
         for proxy in proxies:
             passes = 0
-            while proxy.fetch(load.objects, range(load.count)) > 0:
+            while proxy.fetch(load.objects, load.numbers) > proxy.lapses * len(load.numbers):
                 last_miss[proxy] = time.monotonic()
                 passes += 1
-                check(passes < 10, f"{proxy.name} does not keep all {load.count} objects")
+                check(passes < 10, f"{proxy.name} does not keep all the objects")
             self.rehearse(proxy, load)
         for proxy in proxies:
             proxy.finish_storing(last_miss.get(proxy, 0))
@@ -119,7 +119,8 @@ class Bench:
         before = self.origin.requests()
         figures = self.timed(proxy, lambda: self.apply(proxy, load))
         misses = self.origin.requests() - before
-        check(misses == 0, f"{misses} of the hits on {proxy.name} reached the origin")
+        check(misses <= proxy.lapses * figures["per_second"] * self.options.seconds,
+              f"{misses} of the hits on {proxy.name} reached the origin")
         return figures
 
     def misses(self, proxy: Proxy, load: wrk.Load) -> wrk.Done:

@@ -1,6 +1,6 @@
 -- wrk's requests: head .. number .. tail. There is no response(), so wrk stays out of Lua there.
---   zipf, uniform   numbers below `count`, drawn before the clock starts
---   unique          numbers from `count` upward, each once
+--   zipf, uniform   the numbers in a file, drawn before the clock starts
+--   unique          each number from the file's first upward, once
 -- luacheck: globals setup init request delay done next_number
 
 local DRAWS = 2 ^ 18
@@ -26,11 +26,13 @@ local function uniform(count)
 end
 
 function init(args)
-  local head, tail, order = args[1], args[2], args[3]
-  local count, pause_ms, seed = tonumber(args[4]), tonumber(args[5]), tonumber(args[6])
+  local head, tail, order, file = args[1], args[2], args[3], args[4]
+  local pause_ms, seed = tonumber(args[5]), tonumber(args[6])
   local function format(number) return string.format("%s%08d%s", head, number, tail) end
 
-  next_number = count
+  local numbers = {}
+  for line in io.lines(file) do numbers[#numbers + 1] = tonumber(line) end
+  next_number = numbers[1]
   if pause_ms > 0 then
     delay = function() return pause_ms end
   end
@@ -43,9 +45,9 @@ function init(args)
   end
 
   math.randomseed(seed)
-  local draw = (order == "zipf" and zipf or uniform)(count)
+  local draw = (order == "zipf" and zipf or uniform)(#numbers)
   local requests, sequence, position = {}, {}, 0
-  for rank = 1, count do requests[rank] = format(rank - 1) end
+  for rank, number in ipairs(numbers) do requests[rank] = format(number) end
   for i = 1, DRAWS do sequence[i] = requests[draw()] end
   request = function()
     position = position % DRAWS + 1

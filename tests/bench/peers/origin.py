@@ -1,6 +1,7 @@
 """The nginx origin, its bodies, and the requests that ask for them."""
 
 import random
+import socket
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -57,6 +58,15 @@ class Objects:
     def exchange(self, number: int, fields: str = "") -> client.Exchange:
         request = f"{self.head}{number:08}{self.tail(fields)}"
         return client.Exchange(request.encode(), self.bodies[number % len(self.bodies)])
+
+    def is_cached(self, connection: socket.socket, number: int) -> bool:
+        """Asks in such a way that a miss does not store the object."""
+        exchange = self.exchange(number, "Cache-Control: only-if-cached\r\n")
+        response = client.ask(connection, exchange.request)
+        if response.status == 504:
+            return False
+        client.verify(response, exchange)
+        return True
 
 
 class Origin:

@@ -2,6 +2,7 @@
 
 import socket
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 
 import client
@@ -10,42 +11,48 @@ from common import KIB, MIB, Figures, Result, check
 from proxies import Proxy, Setup
 from wrk import Done, Load
 
-SMALL_MEMORY_MIB = 32
+# Ten times this in 16 KiB objects is few enough for nginx to keep all of their files open.
+SMALL_MEMORY_MIB = 24
 TUNNELS = 8
 
 
-def run_hits(bench: Bench, setup: Setup, load: Load) -> list[Result]:
-    proxies = bench.start_chosen(setup)
+def run_hits(bench: Bench, proxies: list[Proxy], load: Load) -> list[Result]:
     bench.warm(proxies, load)
     results = bench.interleave(proxies, lambda proxy: bench.hits(proxy, load))
     for proxy, result in zip(proxies, results):
         from_memory = proxy.check_log()
         if proxy.logs_memory_hits:
             result.once["memory_hit_share"] = from_memory
-            check(from_memory < 0.2 if setup.needs_disk else from_memory > 0.99,
+            check(from_memory < 0.2 if proxy.setup.needs_disk else from_memory > 0.99,
                   f"{proxy.name} served {from_memory:.1%} of the hits from memory")
-        proxy.fetch(load.objects, range(min(load.count, 200)))
+        proxy.fetch(load.objects, load.numbers[:200])
     return results
 
 
 def memory_hits(bench: Bench, size: int, count: int) -> list[Result]:
     count = bench.options.scaled(count)
     objects = bench.origin.objects("static", size, variants=min(count, 100))
-    return run_hits(bench, Setup(object_size=size), Load(objects, "zipf", count))
+    proxies = bench.start_chosen(Setup(object_size=size))
+    return run_hits(bench, proxies, Load(objects, "zipf", range(count)))
 
 
 def disk_hits(bench: Bench) -> list[Result]:
     setup = Setup(memory_mib=bench.options.scaled(SMALL_MEMORY_MIB), needs_disk=True)
     objects = bench.origin.objects("static", setup.object_size)
     count = 10 * setup.memory_mib * MIB // objects.size
-    return run_hits(bench, setup, Load(objects, "uniform", count))
+    proxies = bench.start_chosen(setup)
+    numbers: Sequence[int] = range(count * 5 // 4)
+    for proxy in proxies:
+        numbers = proxy.keepable(objects, numbers)
+    check(len(numbers) >= count, f"only {len(numbers)} of {count} objects fit all the disks")
+    return run_hits(bench, proxies, Load(objects, "uniform", numbers[:count]))
 
 
 def uncacheable(bench: Bench) -> list[Result]:
-    load = Load(bench.origin.objects("private", 16 * KIB), "uniform", 1000)
+    load = Load(bench.origin.objects("private", 16 * KIB), "uniform", range(1000))
     proxies = bench.start_chosen(Setup(only_hits=False))
     for proxy in proxies:
-        proxy.fetch(load.objects, range(load.count))
+        proxy.fetch(load.objects, load.numbers)
         bench.rehearse(proxy, load)
         proxy.processes.wait_until_quiet()
     results = bench.interleave(
@@ -70,7 +77,7 @@ def storable_misses(bench: Bench) -> list[Result]:
         proxy.finish_storing(filled[proxy])
 
     def load(proxy: Proxy) -> Done:
-        done = bench.misses(proxy, Load(objects, "unique", next_number[proxy]))
+        done = bench.misses(proxy, Load(objects, "unique", [next_number[proxy]]))
         next_number[proxy] = done.next_number
         return done
 

@@ -8,7 +8,7 @@ import signal
 import subprocess
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +36,8 @@ class Proxy(ABC):
     version_command: list[str]
     can_tunnel = True
     logs_memory_hits = True
+    # The share of requests for stored objects that may miss all the same.
+    lapses = 0.0
     # How long after a miss it may begin to write or to evict.
     deferral_seconds = 0.0
 
@@ -94,6 +96,10 @@ class Proxy(ABC):
         self.unlogged += client.fetch_all(self.port, map(objects.exchange, numbers))
         return self.origin.requests() - before
 
+    def keepable(self, objects: Objects, numbers: Sequence[int]) -> Sequence[int]:
+        """Those of the objects that its disk can hold together."""
+        return numbers
+
     def has_backlog(self) -> bool:
         return False
 
@@ -115,10 +121,11 @@ class Proxy(ABC):
             nonlocal lines, memory_hits
             with suppress(FileNotFoundError), (self.directory / "access.log").open("rb") as log:
                 log.seek(self.log_position)
-                while block := log.read(4 * MIB):
-                    lines += block.count(b"\n")
-                    memory_hits += block.count(b" TCP_MEM_HIT")
-                self.log_position = log.tell()
+                text = log.read()
+                end = text.rfind(b"\n") + 1
+                lines += text.count(b"GET http://", 0, end) + text.count(b" CONNECT ", 0, end)
+                memory_hits += text.count(b" TCP_MEM_HIT", 0, end)
+                self.log_position += end
             return lines >= self.unlogged
 
         self.flush_log()
@@ -160,12 +167,22 @@ class Sepia(Proxy):
 class Squid(Proxy):
     title = "Squid"
     version_command = ["squid", "-v"]
-    deferral_seconds = 1.5
+    lapses = 0.001  # The rock store loses an object now and then.
 
     def launch(self) -> None:
-        squid = ["squid", "-N", "-n", f"bench{self.port}", "-f", self.configure("squid.conf")]
-        self.processes.run(*squid, "-z")
+        # A slot holds a 16 KiB body with its head.
+        rock = f"cache_dir rock {self.directory}/cache {self.setup.disk_mib} slot-size={17 * KIB}"
+        file = self.configure("squid.conf", cache_dir=rock if self.setup.needs_disk else "")
+        squid = ["squid", "-N", "-n", f"bench{self.port}", "-f", file]
+        if self.setup.needs_disk:
+            self.processes.run(*squid, "-z")
         self.processes.start(*squid, "-F", "-d", 1)
+
+    def keepable(self, objects: Objects, numbers: Sequence[int]) -> Sequence[int]:
+        """The rock store keeps only one of the objects that hash to the same place."""
+        self.fetch(objects, numbers)
+        with client.connect(self.port) as connection:
+            return [number for number in numbers if objects.is_cached(connection, number)]
 
     def flush_log(self) -> None:
         self.processes.started[0].send_signal(signal.SIGUSR1)
@@ -190,12 +207,10 @@ class Nginx(Proxy):
     logs_memory_hits = False
 
     def launch(self) -> None:
-        hits = self.setup.only_hits
         configuration = self.configure(
             "nginx.conf",
-            sendfile="on" if self.setup.object_size >= 16 * KIB else "off",
-            open_file_cache="max=16000 inactive=1h" if hits else "off",
-            buffer_kib=4 if hits else 32)
+            sendfile="on" if self.setup.object_size > 16 * KIB else "off",
+            open_file_cache="max=16000 inactive=1h" if self.setup.only_hits else "off")
         self.processes.start("nginx", "-p", self.directory, "-c", configuration, "-e", "stderr")
 
     def has_backlog(self) -> bool:
@@ -204,7 +219,7 @@ class Nginx(Proxy):
         for folder, _, names in os.walk(self.directory / "cache"):
             for name in names:
                 with suppress(FileNotFoundError):
-                    size += os.stat(f"{folder}/{name}").st_size
+                    size += os.stat(f"{folder}/{name}").st_blocks * 512
         return size > self.setup.disk_mib * MIB
 
 

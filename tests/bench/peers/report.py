@@ -22,7 +22,7 @@ COLUMNS = {
 
 NOTES = {
     "memory_hit_share": "{:.0%} from memory",
-    "stored_share": "{:.0%} stored",
+    "stored_share": "{:.0%} found stored",
     "trailing_share": "{:.0%} of the CPU after the load",
     "misses_per_second": "{:.0f} misses/s",
     "analysed": "{:.0f} pages analysed",
@@ -86,10 +86,10 @@ class Report:
                  line(["---", "---", "---", "---:", "---"])]
         for row in self.results:
             for i, verdict in enumerate(self.verdicts(row)):
-                digits = 0 if verdict.unit in ("bytes", "pages") else 2
+                digits = 0 if verdict.unit in ("bytes", "") else 2
                 lines.append(line([
                     "" if i else ROWS[row].title, verdict.target, verdict.goal,
-                    f"{verdict.measured:.{digits}f} {verdict.unit}",
+                    f"{verdict.measured:.{digits}f} {verdict.unit}".rstrip(),
                     {True: "met", False: "**missed**", None: ""}[verdict.met]]))
         return lines
 

@@ -24,7 +24,7 @@ def create(bench: Bench, setup: Setup, *names: str) -> list[Sepia]:
 
 
 def hot_set(bench: Bench) -> Load:
-    return Load(bench.origin.objects("static", KIB), "zipf", bench.options.scaled(10_000))
+    return Load(bench.origin.objects("static", KIB), "zipf", range(bench.options.scaled(10_000)))
 
 
 def run_hits(bench: Bench, proxies: list[Sepia], load: Load) -> list[Result]:
@@ -47,7 +47,8 @@ def busy_parser(bench: Bench) -> list[Result]:
     def run(proxy: Sepia) -> Figures:
         if proxy.name == QUIET:
             return bench.hits(proxy, hits)
-        misses = Load(missed[proxy.name], "unique", bench.round * 1_000_000, pause_ms=20)
+        first = bench.round * 100_000
+        misses = Load(missed[proxy.name], "unique", [first], pause_ms=20)
         seen: Figures = {}
 
         def both() -> Done:
@@ -63,7 +64,7 @@ def busy_parser(bench: Bench) -> list[Result]:
                 after = proxy.stats("analysis")
                 seen.update({name: after[name] - pages[name] for name in ("analysed", "shed")})
                 check(after["analysed"] > 0 and after["failed"] == 0, f"no sound parser: {after}")
-            sent = beside.next_number - misses.count
+            sent = beside.next_number - first
             check(beside.amount <= bench.origin.requests() - fetches <= sent,
                   f"the origin's count does not match the misses of {proxy.name}")
             return done
@@ -91,13 +92,8 @@ def fill(proxy: Sepia, objects: Objects, count: int) -> int:
 def restart(proxy: Sepia, objects: Objects, last: int) -> Figures:
     """Times from the start of the process, with the cache's files in the page cache."""
     def is_hit(number: int) -> bool:
-        # Otherwise a miss would store the object anew, and the next try would hit on that.
-        exchange = objects.exchange(number, "Cache-Control: only-if-cached\r\n")
         with client.connect(proxy.port) as connection:
-            response = client.ask(connection, exchange.request)
-        if response.status != 504:
-            client.verify(response, exchange)
-        return response.status != 504
+            return objects.is_cached(connection, number)
 
     relayed = proxy.origin.objects("private", KIB).exchange(0)
     proxy.processes.shut_down()
@@ -126,7 +122,7 @@ def many_objects(bench: Bench) -> list[Result]:
     for proxy in proxies:
         proxy.finish_storing(filled)
         for _ in range(5):  # The hot set takes a few passes to displace the newest objects.
-            proxy.fetch(hits.objects, range(hits.count))
+            proxy.fetch(hits.objects, hits.numbers)
     bench.warm(proxies, hits)
     few, many = results = run_hits(bench, proxies, hits)
 

@@ -37,7 +37,8 @@ class Target:
         if self.bound is None:
             return Verdict(name, "", measured, self.unit, None)
         met = measured >= self.limit if self.bound == "at least" else measured <= self.limit
-        return Verdict(name, f"{self.bound} {self.limit:g} {self.unit}", measured, self.unit, met)
+        goal = f"{self.bound} {self.limit:g} {self.unit}".rstrip()
+        return Verdict(name, goal, measured, self.unit, met)
 
 
 def fastest(subjects: Subjects) -> str:
@@ -64,7 +65,7 @@ P99 = Target("p99, against {fastest}", ratio("p99_ms", "Sepia", None), "at most"
 PARSER = [
     Target("p99 beside HTML, against quiet", ratio("p99_ms", PAGES, QUIET), "at most", 2),
     Target("p99 beside HTML, against other misses", ratio("p99_ms", PAGES, CONTROL)),
-    Target("Analyses shed in a run", worst(PAGES, "shed"), "at least", 1, "pages"),
+    Target("Analyses shed in a run", worst(PAGES, "shed"), "at least", 1, ""),
 ]
 
 MANY_OBJECTS = [

@@ -2,7 +2,8 @@
 
 import json
 import subprocess
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
@@ -17,7 +18,7 @@ MAX_HEAD_SIZE = 1024
 class Load:
     objects: Objects
     order: Literal["zipf", "uniform", "unique"]
-    count: int  # How many objects there are; for "unique", the number to start at.
+    numbers: Sequence[int]  # "unique" counts upward from the first.
     pause_ms: int = 0
 
 
@@ -55,13 +56,15 @@ class Wrk:
 def running(load: Load, subject: str, port: int, connections: int, seconds: int,
             seed: int) -> Iterator[Wrk]:
     """wrk runs on the cores of this process."""
-    command = [
-        "wrk", "--threads", 1, "--connections", connections, "--duration", seconds,
-        "--timeout", 30, "--script", HERE / "load.lua", f"http://127.0.0.1:{port}", "--",
-        load.objects.head, load.objects.tail(), load.order, load.count, load.pause_ms, seed]
-    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True,
-                          stderr=subprocess.STDOUT, start_new_session=True) as process:
-        try:
-            yield Wrk(process, load, subject)
-        finally:
-            process.kill()
+    with tempfile.NamedTemporaryFile("w") as numbers:
+        print(*load.numbers, sep="\n", file=numbers, flush=True)
+        command = [
+            "wrk", "--threads", 1, "--connections", connections, "--duration", seconds,
+            "--timeout", 30, "--script", HERE / "load.lua", f"http://127.0.0.1:{port}", "--",
+            load.objects.head, load.objects.tail(), load.order, numbers.name, load.pause_ms, seed]
+        with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True,
+                              stderr=subprocess.STDOUT, start_new_session=True) as process:
+            try:
+                yield Wrk(process, load, subject)
+            finally:
+                process.kill()
