@@ -15,7 +15,7 @@ namespace {
 
 // Encoded besides controls, space and non-ASCII.
 constexpr std::string_view kEncodedInPath = "\"<>^`{}";
-constexpr std::string_view kEncodedInQuery = "\"<>'";
+constexpr std::string_view kEncodedInQuery = "\"#<>'";  // Transcoding can make a "#".
 constexpr std::string_view kForbiddenInHost = "#%/:<>?@[\\]^|";
 
 bool is_visible_ascii(char c) {
@@ -127,7 +127,7 @@ std::optional<Url> resolve_url(std::string_view reference, const Url* base,
   std::string text = clean_reference(reference);
   std::string query;
   if (const std::size_t mark = text.find('?'); mark != std::string::npos) {
-    query = percent_encode(charset.encode_query(text.substr(mark)), kEncodedInQuery);
+    query = "?" + percent_encode(charset.encode_query(text.substr(mark + 1)), kEncodedInQuery);
     text.resize(mark);
   }
   std::ranges::replace(text, '\\', '/');

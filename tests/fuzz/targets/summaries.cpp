@@ -161,6 +161,8 @@ Target summaries() {
   return {
       .check = check_summaries,
       .seeds = summary_seeds(),
+      .findings = {"link~~charset=hz~~~~http://a.test/?☃",
+                   "link~~charset=iso-2022-jp~~~~http://a.test/?１"},
       .words = {"~~",
                 "charset=",
                 "<meta ",

@@ -105,6 +105,16 @@ TEST(References, QueriesUseThePagesCharset) {
             in_dir({"%C3%A9?%E9%26%231076%3B"}));
 }
 
+TEST(References, ACharsetNeitherMakesNorHidesADelimiter) {
+  // A full-width "1" is the bytes "#1" in this charset.
+  EXPECT_EQ(summary_of("<meta charset=iso-2022-jp><a href='a?&#xFF11;'>").links,
+            in_dir({"a?%1B$B%231%1B(B"}));
+  // And here "?" is the byte "o".
+  const Charset ebcdic = Charset::detect("", "text/html; charset=ibm037");
+  EXPECT_EQ(resolve_url("http://a/b?\xC3\xA9", nullptr, ebcdic).value().to_string(),
+            "http://a/b?Q");
+}
+
 TEST(References, AreBounded) {
   const Summary summary =
       summary_of("<img src=" + repeat("x", kMaxUrlLength) + ">" + numbered("<img src=", ">", 1000) +
