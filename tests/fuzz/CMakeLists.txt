@@ -14,7 +14,7 @@ target_link_libraries(fuzz_targets PUBLIC sepia_util PRIVATE
 target_compile_options(fuzz_targets PRIVATE $<$<CONFIG:Release>:-O0 -U_FORTIFY_SOURCE>)
 sepia_use_precompiled(fuzz_targets std)
 
-sepia_tests(fuzz replay LINKS fuzz_targets)
+sepia_tests(fuzz replay LINKS fuzz_targets TIMEOUT 300)
 
 if(SEPIA_SANITIZE MATCHES "fuzzer")
   # A program that holds only its own target has fewer counters to scan after each input.

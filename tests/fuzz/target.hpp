@@ -15,6 +15,7 @@ struct Target {
   std::vector<std::string> findings;  // Inputs that once broke a property.
   std::vector<std::string> words;     // For mutation to insert.
   std::size_t max_size = 0;           // Of a mutated input.
+  int quick_mutations = 2000;         // How many the ordinary tests try.
 };
 
 // Each is in targets/NAME.cpp.

@@ -11,8 +11,6 @@
 namespace sepia::fuzz {
 namespace {
 
-constexpr int kMutatedInputs = 2000;
-
 // Makes a few small changes to a seed. The inputs are the same on every run.
 class Mutator {
  public:
@@ -72,7 +70,7 @@ void replay(const Target& target) {
   }
   for (const std::string& finding : target.findings) EXPECT_TRUE(passes(target, finding));
   Mutator mutator(target);
-  for (int i = 0; i < kMutatedInputs; ++i) ASSERT_TRUE(passes(target, mutator.next()));
+  for (int i = 0; i < target.quick_mutations; ++i) ASSERT_TRUE(passes(target, mutator.next()));
 }
 
 TEST(Fuzz, Dates) {

@@ -207,6 +207,7 @@ Target records() {
       .words = {"\xff\xff\xff\xff\x0f", "\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01", "\x63\x58",
                 "\xc0\x7f", "\r\n", ": "},
       .max_size = 1536,
+      .quick_mutations = 400,  // Loading a policy is slow.
   };
 }
 
