@@ -197,8 +197,8 @@ std::string write_messages(const std::vector<Accepted>& messages) {
   for (const Accepted& message : messages) {
     const bool as_chunk = message.framing == Framed::chunked && !message.body.empty();
     bytes += message.head;
-    bytes +=
-        as_chunk ? http::chunk_header(message.body.size()) + message.body + "\r\n" : message.body;
+    if (as_chunk) bytes += http::chunk_header(message.body.size());
+    bytes.append(message.body).append(as_chunk ? "\r\n" : "");
     if (message.framing == Framed::chunked && message.whole) bytes += message.last_chunk;
   }
   return bytes;
