@@ -60,6 +60,8 @@ class Bench:
         for proxy in proxies:
             proxy.finish_storing(last_miss.get(proxy, 0))
             proxy.check_log()
+        # Otherwise the kernel would write these objects back during somebody's run.
+        subprocess.run(["sync", "--file-system", self.work], check=True)
 
     def rehearse(self, proxy: Proxy, load: wrk.Load) -> None:
         """An untimed second of the load, in which pools and buffers grow to their size."""
