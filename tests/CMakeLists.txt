@@ -52,3 +52,9 @@ add_dependencies(e2e_tests sepia)
 
 # fuzz/ checks properties of the parsers on mutated input.
 add_subdirectory(fuzz)
+
+# load/ overloads the real binary. scripts/stress-{overload,soak}.sh run the same tests at length.
+sepia_tests(load load LINKS test_support TIMEOUT 300)
+add_dependencies(load_tests sepia)
+target_compile_definitions(load_tests PRIVATE "SEPIA_BUILD_DIR=\"${PROJECT_BINARY_DIR}\""
+                                              "SEPIA_COMPILER=\"${CMAKE_CXX_COMPILER}\"")

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <atomic>
+#include <future>
+#include <list>
+#include <string>
+#include <thread>
+
+#include "support/wire.hpp"
+
+namespace sepia::test {
+
+// The soak's origin. An object's bytes follow from its number, version and language, which its ETag
+// names, so a client can check any response by itself. Unlike Origin, it remembers no request.
+//
+//   GET /NUMBER    the object, with ranges and validation
+//   POST /echo     the request's body
+class SoakSite {
+ public:
+  using Moment = std::chrono::steady_clock::time_point;
+
+  // The kind of an object is its number's remainder by kKinds.
+  enum class Kind {
+    plain,
+    large,
+    chunked,
+    page,
+    varying,
+    revalidated,  // Soon stale, and never changed.
+    changing,
+    unstorable,
+    slow,   // Its head takes long enough for requests to collapse.
+    flaky,  // Half of its responses break off.
+  };
+  static constexpr std::uint64_t kKinds = 10;
+  static constexpr std::chrono::seconds kShortLife{1};
+
+  static Kind kind_of(std::uint64_t number) { return static_cast<Kind>(number % kKinds); }
+
+  explicit SoakSite(std::uint64_t seed);
+  // The proxy must have closed its connections.
+  ~SoakSite();
+
+  const Endpoint& endpoint() const { return endpoint_; }
+  // Each response has the next one in X-Serial.
+  std::uint64_t last_serial() const { return serial_; }
+  std::uint64_t responses_broken() const { return broken_; }
+
+  std::uint64_t version(std::uint64_t number, Moment when) const;
+  std::size_t size(std::uint64_t number) const;
+  static std::string etag(std::uint64_t number, std::uint64_t version, std::string_view language);
+  std::string body(std::uint64_t number, const std::string& etag) const;
+
+ private:
+  void accept_all();
+  void serve(Wire peer);
+  bool answer(const Message& request, Wire& peer);
+
+  const std::uint64_t seed_;
+  const std::string noise_;
+  const std::string prose_;
+  const Moment opened_ = std::chrono::steady_clock::now();
+  std::atomic<std::uint64_t> serial_ = 0;
+  std::atomic<std::uint64_t> broken_ = 0;
+  UniqueFd listener_;
+  Endpoint endpoint_;
+  std::list<std::future<void>> servers_;  // The acceptor's own.
+  std::jthread acceptor_;
+};
+
+// `body` in the chunked coding, in pieces of `piece_size`.
+std::string in_chunks(std::string_view body, std::size_t piece_size);
+
+}  // namespace sepia::test
