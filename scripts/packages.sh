@@ -18,7 +18,7 @@ test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev libclang-rt-19-dev llvm-19
   nginx-light chromium curl openssl iproute2 apt-utils calamaris goaccess
   squid haproxy apache2-utils brotli zstd jq prometheus
-  strace systemd logrotate git libnss3-tools
+  strace systemd logrotate git libnss3-tools dpkg-dev
 )
 
 bench_packages=(
