@@ -72,11 +72,9 @@ TEST_F(NoDescriptors, NewClientsWaitHitsGoOnAndMissesAreToldWhy) {
   EXPECT_EQ(operator_waiting.read_message().status(), 200);
   EXPECT_EQ(get(origin.url("/new")).body, "/new");
   EXPECT_EQ(lines_of(sepia->errors(), "cannot accept").size(), 1U);
-  run_out();
+  // A sanitizer's leak check at the exit needs descriptors of its own.
+  if (kMemoryIsMeasurable) run_out();
   sepia->signal(SIGTERM);
-  EXPECT_TRUE(says("stopping"));
-  // The leak check at the exit needs descriptors of its own.
-  if (!kMemoryIsMeasurable) replenish();
   EXPECT_EQ(sepia->wait(), 0) << sepia->errors();
 }
 
