@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # ./dev stress crash [ROUNDS [SEED]]
-# Kills the proxy ROUNDS times under load, and cuts the power of a simulated disk as often.
+# Kills the proxy ROUNDS times under load, and cuts the power of a simulated disk as often. Then does
+# both to the store alone, whose small budget keeps it rewriting files.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export STRESS_ROUNDS=${1:-200} STRESS_SEED=${2:-$RANDOM}
@@ -14,3 +15,5 @@ limit=$((120 + 10 * STRESS_ROUNDS))
 timeout "$limit" "$root/build/tests/e2e_tests" --gtest_brief=1 --gtest_filter='Crash.KillsUnderLoad*'
 timeout "$limit" "$root/build/tests/scenario_tests" --gtest_brief=1 \
   --gtest_filter='OnFaultyDisk.PowerLossesUnderLoad*'
+SEPIA_CRASH_ROUNDS=$STRESS_ROUNDS timeout "$limit" "$root/build/tests/store_tests" --gtest_brief=1 \
+  --gtest_filter='Crash.*'

@@ -20,7 +20,7 @@ class OnFaultyDisk : public Scenario {
     spdlog::set_default_logger(old_logger_);
   }
 
-  void start_on_disk(const std::vector<std::string>& settings, store::Options timing) {
+  void start_on_disk(const std::vector<std::string>& settings, const store::Options& timing) {
     start(settings, [&](config::Settings& all) {
       all.cache.store.env = disk.env();
       all.cache.store.checkpoint_interval = timing.checkpoint_interval;

@@ -86,7 +86,7 @@ class StoredFormat : public Scenario {
     const Message reply = get(url(sample.path), sample.request + std::string(kOnlyIfCached));
     EXPECT_EQ(reply.start_line, fmt::format("HTTP/1.1 {} Status", sample.status));
     for (const std::string& line : lines_of(std::string(kLasting) + sample.fields)) {
-      EXPECT_THAT(reply.head, HasSubstr("\n" + line + "\n"));
+      EXPECT_THAT(reply.head, HasSubstr(fmt::format("\n{}\n", line)));
     }
     EXPECT_THAT(reply.head, Not(HasSubstr("X-Edition: first")));
     EXPECT_TRUE(is_hit(reply));
