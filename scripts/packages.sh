@@ -11,7 +11,7 @@ build_packages=(
   librocksdb-dev libgumbo-dev libspdlog-dev
   libcli11-dev libtomlplusplus-dev libc-ares-dev libssl-dev libicu-dev libstemmer-dev
   zlib1g-dev libbrotli-dev libzstd-dev libxxhash-dev libre2-dev libabsl-dev
-  libcrypt-dev libseccomp-dev libsystemd-dev prometheus-cpp-dev
+  libcrypt-dev libseccomp-dev libsystemd-dev prometheus-cpp-dev liburing-dev libjemalloc-dev
 )
 
 test_packages=(

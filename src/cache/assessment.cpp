@@ -60,8 +60,7 @@ std::string Assessment::metadata(std::string_view key, bool head_only) const {
   http::append_status_line(head, response.status, response.reason);
   for (std::size_t i = 0; i < response.fields.size(); ++i) {
     const auto [name, value] = response.fields[i];
-    if (is_stored_field(name, directives_))
-      head.append(name).append(": ").append(value).append("\r\n");
+    if (is_stored_field(name, directives_)) http::append_field(head, name, value);
   }
 
   const std::string vary = http::vary_names(response.fields).value_or("");

@@ -11,6 +11,8 @@ constexpr std::size_t kMaxCollectedHits = 262'144;
 constexpr std::size_t kMaxJobsForBlockingProducer = 4096;
 constexpr std::size_t kMaxJobsPerRound = 256;
 constexpr auto kHitBatchTime = std::chrono::milliseconds(20);
+// Under load, the thread then wakes once for many jobs.
+constexpr auto kJobBatchTime = std::chrono::milliseconds(2);
 
 }  // namespace
 
@@ -76,7 +78,7 @@ bool EventQueue::front_is_due(Steady::time_point now) const {
 }
 
 void EventQueue::run() {
-  for (std::vector<std::function<void()>> due;; due.clear()) {
+  for (std::vector<std::function<void()>> due;;) {
     std::unique_lock lock(mutex_);
     auto now = Steady::now();
     const auto next_tick = now + std::chrono::minutes(1);
@@ -103,6 +105,9 @@ void EventQueue::run() {
       ++finished_;
       deliver_hits();
     }
+    const bool may_gather = !due.empty() && due.size() < kMaxJobsPerRound;
+    due.clear();  // They hold memory that fills are charged for.
+    if (may_gather) std::this_thread::sleep_for(kJobBatchTime);
   }
 }
 

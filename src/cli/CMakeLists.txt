@@ -9,4 +9,8 @@ target_compile_definitions(sepia_cli PRIVATE "SEPIA_VERSION=\"${PROJECT_VERSION}
 
 add_executable(sepia main.cpp)
 target_link_libraries(sepia PRIVATE sepia_cli)
+if(NOT SEPIA_SANITIZE)
+  pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
+  target_link_libraries(sepia PRIVATE PkgConfig::jemalloc)
+endif()
 set_target_properties(sepia PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")

@@ -25,6 +25,15 @@ bool is_token(std::string_view text) {
   });
 }
 
+void append_field(std::string& head, std::string_view name, std::string_view value) {
+  head.append(name);
+  head.push_back(':');
+  head.push_back(' ');
+  head.append(value);
+  head.push_back('\r');
+  head.push_back('\n');
+}
+
 Fields Fields::from_text(std::string_view text) {
   Fields fields;
   for (;;) {
@@ -44,7 +53,8 @@ void Fields::add(std::string_view name, std::string_view value) {
   lines_.push_back({static_cast<std::uint32_t>(text_.size()),
                     static_cast<std::uint32_t>(name.size()),
                     static_cast<std::uint32_t>(value.size())});
-  text_.append(name).append(": ").append(value).append("\r\n");
+  marks_ |= mark_of(name);
+  append_field(text_, name, value);
 }
 
 void Fields::set(std::string_view name, std::string_view value) {
@@ -53,7 +63,7 @@ void Fields::set(std::string_view name, std::string_view value) {
 }
 
 void Fields::remove(std::string_view name) {
-  remove_if([&](const Field& field) { return iequals(field.name, name); });
+  if (may_have(name)) remove_if([&](const Field& field) { return iequals(field.name, name); });
 }
 
 void Fields::erase(std::size_t index) {
@@ -67,9 +77,10 @@ void Fields::erase(std::size_t index) {
 void Fields::clear() {
   text_.clear();
   lines_.clear();
+  marks_ = 0;
 }
 
-std::optional<std::string_view> Fields::get(std::string_view name) const {
+std::optional<std::string_view> Fields::find(std::string_view name) const {
   for (std::size_t i = 0; i < size(); ++i) {
     if (is_named(i, name)) return (*this)[i].value;
   }

@@ -19,6 +19,13 @@ constexpr std::uint16_t default_port(bool secure) {
   return secure ? 443 : 80;
 }
 
+// Without an early exit, the compiler checks many bytes at once.
+bool has_space_or_control(std::string_view text) {
+  unsigned char found = 0;
+  for (const char c : text) found |= static_cast<unsigned char>(c) <= ' ' || c == '\x7f' ? 1 : 0;
+  return found != 0;
+}
+
 bool is_valid_host(std::string_view host) {
   if (host.starts_with('[')) {
     return host.ends_with(']') && host.find(':') != kNotFound &&
@@ -60,10 +67,7 @@ std::optional<Url> Url::parse(std::string_view absolute) {
   Url url;
   url.secure_ = istarts_with(absolute, "https://");
   if (!url.secure_ && !istarts_with(absolute, "http://")) return std::nullopt;
-  if (std::ranges::any_of(absolute,
-                          [](char c) { return is_control(c) || c == ' ' || c == '\t'; })) {
-    return std::nullopt;
-  }
+  if (has_space_or_control(absolute)) return std::nullopt;
   const std::string_view scheme = url.secure_ ? "https://" : "http://";
   const std::string_view rest = absolute.substr(0, absolute.find('#')).substr(scheme.size());
 
@@ -83,8 +87,8 @@ std::optional<Url> Url::parse(std::string_view absolute) {
   }
 
   url.text_.reserve(absolute.size() + 1);
-  url.text_ = scheme;
-  for (const char c : host) url.text_ += to_lower(c);
+  url.text_.append(scheme).append(host);
+  for (char& c : url.text_) c = to_lower(c);
   const std::size_t bracket = host.starts_with('[') ? 1 : 0;
   url.host_start_ = static_cast<std::uint16_t>(scheme.size() + bracket);
   url.host_end_ = static_cast<std::uint16_t>(url.text_.size() - bracket);

@@ -1,4 +1,5 @@
 find_package(Boost 1.81 REQUIRED CONFIG GLOBAL)
+pkg_check_modules(uring REQUIRED IMPORTED_TARGET liburing)
 
 # Asio's and Beast's own code is compiled once, in boost.cpp.
 add_library(sepia_asio INTERFACE)
@@ -14,5 +15,5 @@ if(TARGET sepia_pch_asio)
   target_link_libraries(sepia_pch_asio PRIVATE sepia_asio)
 endif()
 
-sepia_module(net USES http tls PUBLIC_LINKS sepia_asio PRECOMPILED asio)
+sepia_module(net USES http tls LINKS PkgConfig::uring PUBLIC_LINKS sepia_asio PRECOMPILED asio)
 set_source_files_properties(boost.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -7,6 +7,8 @@
 #include "sepia/util/error.hpp"
 #include "sepia/util/log.hpp"
 
+#include "poller.hpp"
+
 namespace sepia::net {
 namespace {
 
@@ -34,6 +36,10 @@ class PostGateService final : public asio::execution_context::service {
 };
 
 }  // namespace
+
+EventLoop::EventLoop() : asio::io_context(1) {
+  Poller::of(get_executor());
+}
 
 std::shared_ptr<PostGate> PostGate::of(const Executor& executor) {
   asio::execution_context& context = asio::query(executor, asio::execution::context);

@@ -76,7 +76,8 @@ Task<Io> MessageWriter::send_last(std::string_view piece, const http::Fields& tr
 
 Task<Io> MessageWriter::write(std::string_view piece, std::string_view ending) {
   const bool as_chunk = chunked_ && !piece.empty();
-  chunk_header_ = as_chunk ? http::chunk_header(piece.size()) : "";
+  chunk_header_.clear();
+  if (as_chunk) chunk_header_ = http::chunk_header(piece.size());
   pieces_ = {std::exchange(head_, {}), chunk_header_, piece, as_chunk ? "\r\n" : "", ending};
   return stream_.write(pieces_, timeout_);
 }

@@ -15,15 +15,23 @@ namespace beast = boost::beast;
 // Bounds the work on a head of many tiny lines.
 constexpr std::size_t kMaxFieldLines = 1000;
 
+// Without an early exit, the compiler checks many bytes at once.
+bool has_folded_line(std::string_view head) {
+  unsigned char found = 0;
+  for (std::size_t i = 1; i < head.size(); ++i) {
+    const unsigned char blank = head[i] == ' ' || head[i] == '\t' ? 1 : 0;
+    found |= head[i - 1] == '\n' ? blank : 0;
+  }
+  return found != 0;
+}
+
 // Receives what Beast finds in a head. Bodies are left to BodyReader.
 template <typename Head>
 class HeadParser final : public beast::http::basic_parser<std::is_same_v<Head, http::RequestHead>> {
  public:
   static HeadStatus parse(std::string_view text, Head& head) {
     // Beast would unfold silently, even a field that decides the framing.
-    if (text.find("\n ") != std::string_view::npos || text.find("\n\t") != std::string_view::npos) {
-      return HeadStatus::malformed;
-    }
+    if (has_folded_line(text)) return HeadStatus::malformed;
     HeadParser parser(head);
     ErrorCode error;
     const std::size_t used = parser.put(asio::const_buffer(text.data(), text.size()), error);

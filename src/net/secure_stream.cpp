@@ -51,19 +51,19 @@ class Records {
 
 // Repeats `step` whenever the socket is ready for it, until it ends or `timeout` has passed.
 template <typename Step>
-Task<Io> Stream::drive(Direction& direction, Duration timeout, Step step) {
-  if (direction.interrupted) co_return Io::failed;
+Task<Io> Stream::drive(Side side, Duration timeout, Step step) {
+  if (socket_.is_interrupted(side)) co_return Io::failed;
   TlsStatus status = step();
-  if (must_wait(status)) {
-    begin(direction, timeout);
-    ErrorCode error;
-    while (!error && must_wait(status)) {
-      const auto event = status == TlsStatus::want_read ? Socket::wait_read : Socket::wait_write;
-      error = asio::error::operation_aborted;
-      while (should_retry(direction, error)) co_await socket_.async_wait(event, into(error));
-      if (!error) status = step();
-    }
-    if (const Io io = end(direction, error); io != Io::ok) co_return io;
+  for (std::optional<SteadyClock::time_point> deadline; must_wait(status); status = step()) {
+    const auto now = SteadyClock::now();
+    if (deadline && now >= *deadline) co_return Io::timed_out;
+    if (!deadline) deadline = now + timeout;
+    const Side awaited = status == TlsStatus::want_read ? Side::input : Side::output;
+    if (!tls_->has_yielded()) socket_.note_error(awaited, EAGAIN);
+    if (side == Side::input) trim_buffer();
+    const Io io =
+        co_await socket_.await_ready(side, awaited, std::chrono::ceil<Duration>(*deadline - now));
+    if (io != Io::ok) co_return io;
   }
   if (status == TlsStatus::done) co_return Io::ok;
   co_return status == TlsStatus::closed ? Io::closed : Io::failed;
@@ -71,16 +71,16 @@ Task<Io> Stream::drive(Direction& direction, Duration timeout, Step step) {
 
 Task<Io> Stream::start_tls(std::unique_ptr<tls::Channel> channel, Duration timeout) {
   tls_ = std::move(channel);
-  tls_->attach(socket_.native_handle(), buffered());
+  tls_->attach(socket_.descriptor(), buffered());
   buffer_.clear();
-  co_return co_await drive(reading_, timeout, [this] { return tls_->handshake(); });
+  co_return co_await drive(Side::input, timeout, [this] { return tls_->handshake(); });
 }
 
 Task<Io> Stream::read_secure(std::size_t at_most, Duration timeout) {
   // As a plain read does, it gives other connections a turn even if the peer is never late.
   ErrorCode ignored;
   co_await asio::post(executor(), into(ignored));
-  co_return co_await drive(reading_, timeout, [this, at_most] {
+  co_return co_await drive(Side::input, timeout, [this, at_most] {
     const auto step = tls_->read({static_cast<char*>(buffer_.prepare(at_most).data()), at_most});
     buffer_.commit(step.size);
     return step.status;
@@ -89,7 +89,7 @@ Task<Io> Stream::read_secure(std::size_t at_most, Duration timeout) {
 
 // A readable socket may hold only a session ticket, and a silent one may leave data in OpenSSL.
 Task<Io> Stream::await_secure_input(Duration timeout) {
-  return drive(reading_, timeout, [this] {
+  return drive(Side::input, timeout, [this] {
     const TlsStatus status = tls_->peek();
     return must_wait(status) ? status : TlsStatus::done;
   });
@@ -99,15 +99,15 @@ Task<Io> Stream::write_secure(std::span<const std::string_view> pieces, Duration
   Records records(pieces);
   for (std::string_view record = records.next(); !record.empty(); record = records.next()) {
     if (tls_->is_mid_write()) co_return Io::failed;
-    const Io io = co_await drive(writing_, timeout, [&] { return tls_->write(record); });
+    const Io io = co_await drive(Side::output, timeout, [&] { return tls_->write(record); });
     if (io != Io::ok) co_return io;
-    bytes_written_ += record.size();
+    written_directly_ += record.size();
   }
   co_return Io::ok;
 }
 
 Task<Io> Stream::send_close_notify(Duration timeout) {
-  return drive(writing_, timeout, [this] { return tls_->close(); });
+  return drive(Side::output, timeout, [this] { return tls_->close(); });
 }
 
 }  // namespace sepia::net

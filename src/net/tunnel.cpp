@@ -2,6 +2,7 @@
 
 #include "sepia/net/side_task.hpp"
 
+#include "pipes.hpp"
 #include "read_size.hpp"
 
 namespace sepia::net {
@@ -20,55 +21,99 @@ struct TunnelState {
   }
 };
 
-// An idle direction holds no buffer.
-Task<Io> await_traffic(Stream& from, const TunnelState& tunnel) {
-  from.trim_buffer();
-  Io io = Io::timed_out;
-  while (io == Io::timed_out && tunnel.time_left() > Duration{0}) {
-    io = co_await from.await_input(tunnel.time_left());
-  }
-  co_return io;
-}
+// One direction. It copies small pieces, which share system calls with other connections, and
+// splices a bulk transfer. While it is idle it holds neither a buffer nor a pipe.
+class OneWay {
+ public:
+  OneWay(Stream& from, Stream& to, TunnelState& tunnel, std::uint64_t& relayed)
+      : from_(from), to_(to), tunnel_(tunnel), relayed_(relayed) {}
 
-Task<> relay_one_way(Stream& from, Stream& to, TunnelState& tunnel, std::uint64_t& relayed) {
-  Io io = Io::ok;
-  for (std::size_t read_size = kMinReadSize; io == Io::ok;) {
-    const std::string_view data = from.buffered();
-    io = co_await to.write(data, tunnel.idle_timeout);
-    // A peer that takes no more may still have sent something; the other direction drains that,
-    // and then meets the same failure.
-    if (io == Io::failed) {
-      tunnel.idle_timeout = std::min(tunnel.idle_timeout, kDrainTimeout);
-      co_return;
+  Task<> run() {
+    Io io = Io::ok;
+    while (io == Io::ok ||
+           (io == Io::timed_out && !writing_ && tunnel_.time_left() > Duration{0})) {
+      io = co_await (in_bulk_ ? splice_piece() : copy_piece());
     }
-    if (io != Io::ok) break;
-    from.consume(data.size());
-    relayed += data.size();
-    tunnel.last_activity = SteadyClock::now();
-    read_size = next_read_size(read_size, data.size());
-
-    io = co_await await_traffic(from, tunnel);
-    if (io == Io::ok) io = co_await from.read(read_size, tunnel.idle_timeout);
+    end_with(io);
   }
 
-  if (io == Io::closed) {
-    to.shutdown_send();
-  } else if (tunnel.ending == Io::closed) {
-    tunnel.ending = io;
-    for (Stream* stream : {&from, &to}) {
-      stream->interrupt_reads();
-      stream->interrupt_writes();
+ private:
+  Task<Io> copy_piece() {
+    if (from_.buffered().empty()) {
+      const Io io = co_await from_.read(read_size_, tunnel_.time_left());
+      if (io != Io::ok) co_return io;
+    }
+    const std::string_view data = from_.buffered();
+    writing_ = true;
+    const Io io = co_await to_.write(data, tunnel_.idle_timeout);
+    if (io != Io::ok) co_return io;
+    from_.consume(data.size());
+    read_size_ = next_read_size(read_size_, data.size());
+    note_relayed(data.size());
+    co_return Io::ok;
+  }
+
+  Task<Io> splice_piece() {
+    from_.trim_buffer();
+    if (const Io io = co_await from_.await_turn_to_read(tunnel_.time_left()); io != Io::ok) {
+      co_return io;
+    }
+    PipeLoan pipe;
+    const auto size =
+        pipe ? from_.read_into_pipe(pipe.write_end(), PipeLoan::kCapacity) : std::nullopt;
+    if (!size) {
+      in_bulk_ = false;
+    } else if (*size > 0) {
+      writing_ = true;
+      const Io io = co_await to_.write_from_pipe(pipe.read_end(), *size, tunnel_.idle_timeout);
+      if (io != Io::ok) co_return io;
+      note_relayed(*size);
+    }
+    if (pipe) pipe.give_back();
+    co_return Io::ok;
+  }
+
+  void note_relayed(std::size_t size) {
+    writing_ = false;
+    relayed_ += size;
+    tunnel_.last_activity = SteadyClock::now();
+    in_bulk_ = size >= kMinReadSize && from_.tls() == nullptr && to_.tls() == nullptr;
+  }
+
+  void end_with(Io io) {
+    if (io == Io::failed && writing_) {
+      // A peer that takes no more may still have sent something; the other direction drains that,
+      // and then meets the same failure.
+      tunnel_.idle_timeout = std::min(tunnel_.idle_timeout, kDrainTimeout);
+    } else if (io == Io::closed) {
+      to_.shutdown_send();
+    } else if (tunnel_.ending == Io::closed) {
+      tunnel_.ending = io;
+      for (Stream* stream : {&from_, &to_}) {
+        stream->interrupt_reads();
+        stream->interrupt_writes();
+      }
     }
   }
-}
+
+  Stream& from_;
+  Stream& to_;
+  TunnelState& tunnel_;
+  std::uint64_t& relayed_;
+  std::size_t read_size_ = kMinReadSize;
+  bool in_bulk_ = false;
+  bool writing_ = false;
+};
 
 }  // namespace
 
 Task<Io> relay_tunnel(Stream& client, Stream& server, Duration idle_timeout,
                       TunnelTraffic& traffic) {
   TunnelState tunnel{idle_timeout};
-  SideTask upward(client.executor(), relay_one_way(client, server, tunnel, traffic.to_server));
-  SideTask downward(client.executor(), relay_one_way(server, client, tunnel, traffic.to_client));
+  OneWay up(client, server, tunnel, traffic.to_server);
+  OneWay down(server, client, tunnel, traffic.to_client);
+  SideTask upward(client.executor(), up.run());
+  SideTask downward(client.executor(), down.run());
   co_await upward.join();
   co_await downward.join();
   co_return tunnel.ending;

@@ -34,10 +34,6 @@ std::string_view complete_head(Transaction& t, unsigned status, unsigned minor,
 
 }  // namespace
 
-void append_field(std::string& head, std::string_view name, std::string_view value) {
-  head.append(name).append(": ").append(value).append("\r\n");
-}
-
 Reply::Reply(Transaction& t, unsigned status, unsigned minor, BodyShape shape)
     : t_(t),
       ends_by_closing_(is_open_ended(shape) && t.request.minor == 0),
@@ -60,6 +56,10 @@ net::Task<bool> Reply::send_last(std::string_view piece, const http::Fields& tra
   const bool sent = settle(co_await writer_.send_last(piece, trailers), piece.size());
   if (sent && ends_by_closing_) t_.client().reset_on_close(false);
   co_return sent;
+}
+
+net::Task<bool> Reply::send_file(FileRange range) {
+  co_return settle(co_await writer_.send_file(range), range.size);
 }
 
 bool Reply::settle(net::Io io, std::size_t size) {

@@ -22,6 +22,8 @@ class Reply {
   // Each returns false if the client cannot be written to, and has then cut the transaction short.
   net::Task<bool> send(std::string_view piece);
   net::Task<bool> send_last(std::string_view piece, const http::Fields& trailers = no_trailers());
+  // Requires a known length, and a client without TLS.
+  net::Task<bool> send_file(FileRange range);
 
   bool started() const { return writer_.started(); }
 
@@ -34,7 +36,7 @@ class Reply {
   net::MessageWriter writer_;
 };
 
-void append_field(std::string& head, std::string_view name, std::string_view value);
+using http::append_field;
 
 // A whole response that the proxy makes itself. `fields` are further field lines.
 net::Task<> send_own(Transaction& t, unsigned status, std::string_view content_type,

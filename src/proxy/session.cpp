@@ -10,8 +10,10 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// What a connection keeps while it waits for a request. Most requests fit.
-constexpr std::size_t kIdleBufferSize = 2 * kKiB;
+// Most requests fit.
+constexpr std::size_t kFirstReadSize = 4 * kKiB;
+// Of each head, what a connection keeps while it waits for the next request.
+constexpr std::size_t kKeptHeadSize = 2 * kKiB;
 constexpr std::size_t kMaxPinned = 8;
 constexpr Duration kLingerTime = 2s;
 // Refused connections are outside the limits, so few may wait for their client to read the answer.
@@ -58,7 +60,7 @@ net::Task<> Session::serve(Worker& worker, net::Socket socket, IpAddress peer) {
       const Timeouts& timeouts = worker.rules->options.timeouts;
       session.awaiting_request_ = true;
       const net::Io io =
-          co_await stream.read(kIdleBufferSize, welcome ? timeouts.client_idle : kLingerTime);
+          co_await stream.read(kFirstReadSize, welcome ? timeouts.client_idle : kLingerTime);
       session.awaiting_request_ = false;
       if (io != net::Io::ok) {
         if (session.intercepted) stream.shutdown_send();
@@ -76,7 +78,7 @@ net::Task<bool> Session::read_proxy_header() {
   awaiting_request_ = true;
   while (header.state == access::ProxyHeader::State::incomplete) {
     const auto left = std::chrono::ceil<Duration>(deadline - net::SteadyClock::now());
-    if (left <= 0ms || co_await stream_.read(kIdleBufferSize, left) != net::Io::ok) co_return false;
+    if (left <= 0ms || co_await stream_.read(kFirstReadSize, left) != net::Io::ok) co_return false;
     header = access::parse_proxy_header(stream_.buffered());
   }
   awaiting_request_ = false;
@@ -102,12 +104,11 @@ std::optional<Problem> Session::check_connection_limits() {
 }
 
 void Session::release_spare_memory() {
-  stream_.trim_buffer(kIdleBufferSize);
   // Assigning an empty string would keep the old capacity.
-  if (request.target.size() + request.fields.text().size() > kIdleBufferSize) {
+  if (request.target.size() + request.fields.text().size() > kKeptHeadSize) {
     std::exchange(request, {});
   }
-  if (reply_head.capacity() > kIdleBufferSize) std::exchange(reply_head, {});
+  if (reply_head.capacity() > kKeptHeadSize) std::exchange(reply_head, {});
 }
 
 bool Session::has_pinned(std::string_view origin) const {

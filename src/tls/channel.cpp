@@ -131,6 +131,10 @@ Channel::Status Channel::close() {
   return result >= 0 ? Status::done : status_of(result);
 }
 
+bool Channel::has_yielded() const {
+  return transport_->reads_left < 0;
+}
+
 bool Channel::rejected_certificate() const {
   return SSL_get_verify_result(ssl_.get()) != X509_V_OK;
 }

@@ -22,6 +22,9 @@ std::string_view next_element(std::string_view& list);
 
 bool is_token(std::string_view text);
 
+// Appends "Name: value\r\n".
+void append_field(std::string& head, std::string_view name, std::string_view value);
+
 // A header or trailer section, in order, held as it is sent. Names are compared without regard
 // to case. Any change invalidates the views handed out before.
 class Fields {
@@ -49,7 +52,9 @@ class Fields {
   }
 
   // The value of the first line with that name.
-  std::optional<std::string_view> get(std::string_view name) const;
+  std::optional<std::string_view> get(std::string_view name) const {
+    return may_have(name) ? find(name) : std::nullopt;
+  }
   bool has(std::string_view name) const { return get(name).has_value(); }
   std::size_t count(std::string_view name) const;
   // All lines with that name, joined by ", ".
@@ -59,6 +64,7 @@ class Fields {
 
   template <typename Visit>
   void for_each_value(std::string_view name, Visit visit) const {
+    if (!may_have(name)) return;
     for (std::size_t i = 0; i < size(); ++i) {
       if (is_named(i, name)) visit((*this)[i].value);
     }
@@ -80,6 +86,13 @@ class Fields {
     std::uint32_t value_size;
   };
 
+  // Most questions are about a field that is not there. One bit, by length and initial, says so.
+  static constexpr std::uint64_t mark_of(std::string_view name) {
+    const std::size_t initial = name.empty() ? 0 : to_lower(name.front());
+    return std::uint64_t{1} << ((name.size() + 11 * initial) % 64);
+  }
+  bool may_have(std::string_view name) const { return (marks_ & mark_of(name)) != 0; }
+  std::optional<std::string_view> find(std::string_view name) const;
   bool is_named(std::size_t index, std::string_view name) const {
     return lines_[index].name_size == name.size() && iequals((*this)[index].name, name);
   }
@@ -87,6 +100,7 @@ class Fields {
 
   std::string text_;
   std::vector<Line> lines_;
+  std::uint64_t marks_ = 0;  // Of every name that has been added.
 };
 
 }  // namespace sepia::http

@@ -58,7 +58,8 @@ struct PostGate {
 // An io_context for one thread, whose unfinished tasks can be ended before what they refer to.
 class EventLoop : public asio::io_context {
  public:
-  EventLoop() : asio::io_context(1) {}
+  // Throws if no descriptors are free.
+  EventLoop();
   // Destroys every suspended task. Requires that run() has returned, for good.
   void destroy_tasks() { shutdown(); }
 };

@@ -51,6 +51,10 @@ class MessageWriter {
   // `piece` may be empty, to send the head alone. It must outlive the task.
   Task<Io> send(std::string_view piece);
   Task<Io> send_last(std::string_view piece, const http::Fields& trailers = {});
+  // As Stream::write_file(). Requires a body that is not chunked.
+  Task<Io> send_file(FileRange range) {
+    return stream_.write_file(std::exchange(head_, {}), range, timeout_);
+  }
 
   // Whether the head has gone, or is on its way.
   bool started() const { return head_.empty(); }

@@ -1,14 +1,12 @@
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <memory>
 #include <span>
 #include <string_view>
 
-#include <boost/beast/core/flat_buffer.hpp>
-
-#include "sepia/net/asio.hpp"
+#include "sepia/net/polled_socket.hpp"
+#include "sepia/util/memory_file.hpp"
 
 namespace sepia::tls {
 class Channel;
@@ -16,18 +14,11 @@ class Channel;
 
 namespace sepia::net {
 
-enum class Io { ok, closed, timed_out, failed };
-
 // A connection with a read buffer and timeouts. One read and one write may be under way at once.
 // A timeout bounds the time without progress, and leaves the connection usable, except for
 // writing after a write inside TLS.
-//
-// No timer is armed per operation. Each only notes its deadline; one timer per stream wakes at
-// the earliest deadline it has heard of, and goes back to sleep if that has moved on.
 class Stream {
  public:
-  static constexpr std::size_t kMaxPieces = 6;
-
   explicit Stream(Socket socket);
   Stream(const Stream&) = delete;
   Stream& operator=(const Stream&) = delete;
@@ -39,7 +30,7 @@ class Stream {
   // Null before that.
   const tls::Channel* tls() const { return tls_.get(); }
 
-  Executor executor() { return socket_.get_executor(); }
+  Executor executor() { return socket_.executor(); }
   Endpoint local_endpoint() const;
 
   // What has been read and not consumed. Consumed bytes stay valid until the next read.
@@ -47,12 +38,12 @@ class Stream {
     return {static_cast<const char*>(buffer_.data().data()), buffer_.size()};
   }
   void consume(std::size_t size) { buffer_.consume(size); }
-  // Frees the buffer if it is empty and larger than `size`.
-  void trim_buffer(std::size_t size = 0);
+  // Frees the buffer if it is empty. A read that has to wait does so by itself.
+  void trim_buffer();
 
   // Adds between one and `at_most` bytes to the buffer.
   Task<Io> read(std::size_t at_most, Duration timeout) {
-    return tls_ ? read_secure(at_most, timeout) : read_plain(at_most, timeout);
+    return tls_ ? read_secure(at_most, timeout) : socket_.receive(buffer_, at_most, timeout);
   }
   // Waits until read() would not, without holding a buffer.
   Task<Io> await_input(Duration timeout) {
@@ -61,17 +52,29 @@ class Stream {
   // Whether the peer has neither sent anything nor closed. Does not wait.
   bool is_quiet();
 
-  // Sends all pieces, at most kMaxPieces, in one system call if the socket takes them.
+  // Sends all pieces, at most PolledSocket::kMaxPieces, at once if the socket takes them.
   Task<Io> write(std::span<const std::string_view> pieces, Duration timeout) {
-    return tls_ ? write_secure(pieces, timeout) : write_plain(pieces, timeout);
+    return tls_ ? write_secure(pieces, timeout) : socket_.send(pieces, timeout);
   }
   Task<Io> write(std::string_view data, Duration timeout);
-  std::uint64_t bytes_written() const { return bytes_written_; }
+  // Sends `head`, then the bytes in a file that is in memory, without copying them. Requires no
+  // TLS.
+  Task<Io> write_file(std::string_view head, FileRange range, Duration timeout);
+  std::uint64_t bytes_written() const { return socket_.bytes_sent() + written_directly_; }
+
+  // Moving bytes through a pipe spares copying them. These three require no TLS.
+  Task<Io> await_turn_to_read(Duration timeout) {
+    return socket_.await_ready(Side::input, timeout);
+  }
+  // Moves what has come into an empty pipe, and returns how much. Requires an empty buffer. Null
+  // means that only read() can go on from here.
+  std::optional<std::size_t> read_into_pipe(int pipe, std::size_t at_most);
+  Task<Io> write_from_pipe(int pipe, std::size_t size, Duration timeout);
 
   // Makes the read under way, and later ones, fail until resume_reads().
-  void interrupt_reads() { interrupt(reading_); }
-  void resume_reads() { reading_.interrupted = false; }
-  void interrupt_writes() { interrupt(writing_); }
+  void interrupt_reads() { socket_.interrupt(Side::input); }
+  void resume_reads() { socket_.resume(Side::input); }
+  void interrupt_writes() { socket_.interrupt(Side::output); }
 
   // Tells the peer that nothing more will be sent. Only this and linger() send close_notify, so a
   // stream that is just dropped looks cut short.
@@ -83,40 +86,23 @@ class Stream {
   Task<> linger(Duration limit);
 
  private:
-  struct Direction {
-    SteadyClock::time_point deadline = SteadyClock::time_point::max();  // max() while idle.
-    bool expired = false;
-    bool interrupted = false;
-  };
+  using Side = PolledSocket::Side;
 
-  Task<Io> read_plain(std::size_t at_most, Duration timeout);
   Task<Io> await_plain_input(Duration timeout);
-  Task<Io> write_plain(std::span<const std::string_view> pieces, Duration timeout);
+  template <typename Call>
+  Task<Io> write_directly(std::size_t size, Duration timeout, Call call);
 
   Task<Io> read_secure(std::size_t at_most, Duration timeout);
   Task<Io> await_secure_input(Duration timeout);
   Task<Io> write_secure(std::span<const std::string_view> pieces, Duration timeout);
   Task<Io> send_close_notify(Duration timeout);
   template <typename Step>
-  Task<Io> drive(Direction& direction, Duration timeout, Step step);
+  Task<Io> drive(Side side, Duration timeout, Step step);
 
-  void begin(Direction& direction, Duration timeout);
-  static bool should_retry(const Direction& direction, const ErrorCode& error);
-  static Io end(Direction& direction, const ErrorCode& error);
-  void interrupt(Direction& direction);
-  void wake_by(SteadyClock::time_point deadline);
-  void check_deadlines();
-
-  Socket socket_;
+  PolledSocket socket_;
   std::unique_ptr<tls::Channel> tls_;
   boost::beast::flat_buffer buffer_;
-  Direction reading_;
-  Direction writing_;
-  Timer timer_;
-  SteadyClock::time_point wakes_at_ = SteadyClock::time_point::max();
-  // Lets a timer handler that is already queued see that the stream is gone.
-  std::shared_ptr<Stream*> alive_ = std::make_shared<Stream*>(this);
-  std::uint64_t bytes_written_ = 0;
+  std::uint64_t written_directly_ = 0;
 };
 
 }  // namespace sepia::net

@@ -45,6 +45,8 @@ class Channel {
   Status write(std::string_view record);
   // Whether a write still awaits its repetition.
   bool is_mid_write() const { return mid_write_; }
+  // Whether the last want_read only gave the thread up, and the socket may have more.
+  bool has_yielded() const;
   // Sends close_notify, unless something before it was lost. Reading may go on.
   Status close();
 

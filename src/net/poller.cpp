@@ -1,0 +1,143 @@
+#include "poller.hpp"
+
+#include <thread>
+
+#include <boost/asio/post.hpp>
+#include <sys/epoll.h>
+
+#include "sepia/util/error.hpp"
+
+namespace sepia::net {
+namespace {
+
+constexpr std::size_t kMaxEventsPerTurn = 256;
+// Then timers, accepts and other threads' callbacks get their turn.
+constexpr int kMaxRoundsPerTurn = 16;
+
+int create_epoll() {
+  const int descriptor = ::epoll_create1(EPOLL_CLOEXEC);
+  if (descriptor < 0) throw Error("cannot create an event loop: {}", errno_text(errno));
+  return descriptor;
+}
+
+}  // namespace
+
+Poller& Poller::of(const Executor& executor) {
+  asio::execution_context& context = asio::query(executor, asio::execution::context);
+  return asio::use_service<Poller>(context);
+}
+
+Poller::Poller(asio::execution_context& context)
+    : service(context),
+      events_(static_cast<asio::io_context&>(context).get_executor(), create_epoll()) {}
+
+// The tasks are destroyed a little later, when the scheduler shuts down.
+void Poller::shutdown() {
+  for (List* list : {&due_, &parked_}) {
+    list->clear_and_dispose([](Operation* operation) {
+      operation->parked = false;
+      operation->handler.reset();
+    });
+  }
+}
+
+bool Poller::watch(PolledSocket& socket) {
+  ::epoll_event wanted{EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLPRI | EPOLLET, {.ptr = &socket}};
+  return ::epoll_ctl(events_.native_handle(), EPOLL_CTL_ADD, socket.descriptor(), &wanted) == 0;
+}
+
+// A child process may hold a copy of the descriptor until it has executed its program, and so
+// closing it is not enough.
+void Poller::forget(const PolledSocket& socket) {
+  ::epoll_ctl(events_.native_handle(), EPOLL_CTL_DEL, socket.descriptor(), nullptr);
+}
+
+void Poller::make_due(Operation& operation) {
+  operation.unlink();
+  due_.push_back(operation);
+  if (!in_turn_) post_turn();
+}
+
+void Poller::park(Operation& operation) {
+  operation.unlink();
+  parked_.push_back(operation);
+  if (!in_turn_ && !turn_posted_) await_events();
+}
+
+void Poller::turn() {
+  if (due_.empty() && crowd_.is_gathering()) std::this_thread::sleep_for(Crowd::kPause);
+  in_turn_ = true;
+  more_events_ = collect_events() == kMaxEventsPerTurn;
+  for (int round = 0; round < kMaxRoundsPerTurn && !due_.empty(); ++round) run_round();
+  in_turn_ = false;
+
+  if (!due_.empty() || more_events_ || crowd_.is_present()) {
+    post_turn();
+  } else if (!parked_.empty()) {
+    await_events();
+  } else if (awaiting_events_) {
+    // Otherwise the context would never run out of work.
+    ErrorCode ignored;
+    events_.cancel(ignored);
+  }
+}
+
+// No task runs in here, so no socket goes away while its event is in hand.
+std::size_t Poller::collect_events() {
+  std::array<::epoll_event, kMaxEventsPerTurn> events;
+  const auto count = static_cast<std::size_t>(
+      std::max(::epoll_wait(events_.native_handle(), events.data(), kMaxEventsPerTurn, 0), 0));
+  crowd_.begin_turn(SteadyClock::now());
+  for (const ::epoll_event& event : std::span(events).first(count)) {
+    auto& socket = *static_cast<PolledSocket*>(event.data.ptr);
+    crowd_.note_event(socket.last_heard_);
+    socket.note_events(event.events);
+  }
+  return count;
+}
+
+void Poller::run_round() {
+  std::array<Transfer, Transfers::kMaxAtOnce> transfers;
+  std::array<Operation*, Transfers::kMaxAtOnce> transferring{};
+  std::size_t count = 0;
+  List taken;
+  for (std::size_t i = 0; i < Transfers::kMaxAtOnce && !due_.empty(); ++i) {
+    Operation& operation = due_.front();
+    taken.splice(taken.end(), due_, due_.begin());
+    if (const auto transfer = operation.socket.next_transfer(operation)) {
+      transfers[count] = *transfer;
+      transferring[count++] = &operation;
+    }
+  }
+
+  transfers_.perform(std::span(transfers).first(count));
+  for (std::size_t i = 0; i < count; ++i) {
+    transferring[i]->socket.note_transfer(*transferring[i], transfers[i].result);
+  }
+
+  while (!taken.empty()) {
+    Operation& ended = taken.front();
+    taken.pop_front();
+    auto handler = std::move(*ended.handler);
+    ended.handler.reset();
+    handler(*ended.result);
+  }
+}
+
+void Poller::post_turn() {
+  if (std::exchange(turn_posted_, true)) return;
+  asio::post(events_.get_executor(), [this] {
+    turn_posted_ = false;
+    turn();
+  });
+}
+
+void Poller::await_events() {
+  if (std::exchange(awaiting_events_, true)) return;
+  events_.async_wait(asio::posix::descriptor_base::wait_read, [this](const ErrorCode& /*error*/) {
+    awaiting_events_ = false;
+    if (!turn_posted_) turn();
+  });
+}
+
+}  // namespace sepia::net
