@@ -27,10 +27,19 @@ if(SEPIA_SANITIZE)
   add_compile_options(-fsanitize=${SEPIA_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${SEPIA_SANITIZE})
+  if(SEPIA_SANITIZE MATCHES "undefined")
+    # This check opens a pipe, and so accuses sound code in the tests that use up descriptors.
+    add_compile_options(-fno-sanitize=vptr)
+  endif()
 elseif(CMAKE_BUILD_TYPE STREQUAL "Release")
   # Debian's hardening flags, as `dpkg-buildflags` gives them with hardening=+all.
   add_compile_options(-D_FORTIFY_SOURCE=2 -fstack-protector-strong -fstack-clash-protection
                       -Wformat -Wformat-security)
+  if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+    add_compile_options(-fcf-protection)
+  elseif(CMAKE_SYSTEM_PROCESSOR STREQUAL "aarch64")
+    add_compile_options(-mbranch-protection=standard)
+  endif()
   add_link_options(-Wl,-z,relro -Wl,-z,now)
 endif()
 

@@ -15,6 +15,7 @@
 #include "sepia/util/base64.hpp"
 #include "sepia/util/error.hpp"
 #include "sepia/util/text.hpp"
+#include "sepia/util/thread_name.hpp"
 
 #include "recent_map.hpp"
 
@@ -133,6 +134,7 @@ class Authenticator::Impl {
 
  private:
   void work() {
+    name_this_thread("sepia-logins");
     std::unique_lock lock(mutex_);
     for (;;) {
       wake_.wait(lock, [this] { return stopping_ || !checks_.empty(); });

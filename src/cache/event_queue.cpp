@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "sepia/util/thread_name.hpp"
+
 namespace sepia::cache {
 namespace {
 
@@ -78,6 +80,7 @@ bool EventQueue::front_is_due(Steady::time_point now) const {
 }
 
 void EventQueue::run() {
+  name_this_thread("sepia-policy");
   for (std::vector<std::function<void()>> due;;) {
     std::unique_lock lock(mutex_);
     auto now = Steady::now();
@@ -101,8 +104,8 @@ void EventQueue::run() {
     deliver_hits();
     for (const auto& job : urgent) job();
     for (const auto& job : due) {
+      ++finished_;  // First, so that whoever the job wakes sees no backlog for it.
       job();
-      ++finished_;
       deliver_hits();
     }
     const bool may_gather = !due.empty() && due.size() < kMaxJobsPerRound;

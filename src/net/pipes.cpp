@@ -1,44 +1,36 @@
 #include "pipes.hpp"
 
 #include <array>
-#include <vector>
+#include <utility>
 
 #include <fcntl.h>
 
 namespace sepia::net {
 
-struct PipeLoan::Stock {
-  static constexpr std::size_t kMaxSpare = 2;
-
-  const std::shared_ptr<const void> ticket = std::make_shared<char>();
-  std::vector<std::unique_ptr<Pipe>> spare;
-};
-
-PipeLoan::Stock& PipeLoan::stock() {
-  thread_local Stock own;
-  return own;
+std::shared_ptr<PipeStock> PipeStock::share() {
+  thread_local std::weak_ptr<PipeStock> own;
+  auto stock = own.lock();
+  if (!stock) own = stock = std::make_shared<PipeStock>();
+  return stock;
 }
 
-PipeLoan::PipeLoan() {
-  Stock& own = stock();
-  if (!own.spare.empty()) {
-    pipe_ = std::move(own.spare.back());
-    own.spare.pop_back();
-    return;
+std::unique_ptr<PipeStock::Pipe> PipeStock::borrow() {
+  if (!spare_.empty()) {
+    auto pipe = std::move(spare_.back());
+    spare_.pop_back();
+    return pipe;
   }
   std::array<int, 2> ends{};
-  if (std::cmp_greater(own.ticket.use_count(), kMaxPerThread) ||
+  if (std::cmp_greater(ticket_.use_count(), kMaxPipes) ||
       ::pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) {
-    return;
+    return nullptr;
   }
-  pipe_ = std::make_unique<Pipe>(UniqueFd(ends[0]), UniqueFd(ends[1]), own.ticket);
-  ::fcntl(write_end(), F_SETPIPE_SZ, static_cast<int>(kCapacity));  // A smaller one works too.
+  ::fcntl(ends[1], F_SETPIPE_SZ, static_cast<int>(kCapacity));  // A smaller one works too.
+  return std::make_unique<Pipe>(UniqueFd(ends[0]), UniqueFd(ends[1]), ticket_);
 }
 
-void PipeLoan::give_back() {
-  Stock& own = stock();
-  if (own.spare.size() < Stock::kMaxSpare) own.spare.push_back(std::move(pipe_));
-  pipe_.reset();
+void PipeStock::give_back(std::unique_ptr<Pipe> pipe) {
+  if (spare_.size() < kMaxSpare) spare_.push_back(std::move(pipe));
 }
 
 }  // namespace sepia::net

@@ -15,6 +15,7 @@ struct TunnelState {
   Duration idle_timeout;
   SteadyClock::time_point last_activity = SteadyClock::now();
   Io ending = Io::closed;
+  std::shared_ptr<PipeStock> pipes = PipeStock::share();
 
   Duration time_left() const {
     return std::chrono::ceil<Duration>(last_activity + idle_timeout - SteadyClock::now());
@@ -58,18 +59,18 @@ class OneWay {
     if (const Io io = co_await from_.await_turn_to_read(tunnel_.time_left()); io != Io::ok) {
       co_return io;
     }
-    PipeLoan pipe;
+    auto pipe = tunnel_.pipes->borrow();
     const auto size =
-        pipe ? from_.read_into_pipe(pipe.write_end(), PipeLoan::kCapacity) : std::nullopt;
+        pipe ? from_.read_into_pipe(pipe->write_end.get(), PipeStock::kCapacity) : std::nullopt;
     if (!size) {
       in_bulk_ = false;
     } else if (*size > 0) {
       writing_ = true;
-      const Io io = co_await to_.write_from_pipe(pipe.read_end(), *size, tunnel_.idle_timeout);
+      const Io io = co_await to_.write_from_pipe(pipe->read_end.get(), *size, tunnel_.idle_timeout);
       if (io != Io::ok) co_return io;
       note_relayed(*size);
     }
-    if (pipe) pipe.give_back();
+    if (pipe) tunnel_.pipes->give_back(std::move(pipe));
     co_return Io::ok;
   }
 

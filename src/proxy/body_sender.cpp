@@ -50,6 +50,19 @@ net::Task<std::optional<Placement>> fetch_rest(const Transaction& t, OriginFetch
 
 net::Task<bool> BodySender::send(std::uint64_t offset, std::optional<std::uint64_t> end,
                                  bool last) {
+  const MemoryFile* file = copy_.memory_file();
+  const bool as_file = file != nullptr && end > offset && t_.client().tls() == nullptr;
+  return as_file ? send_file(file->range(offset, *end)) : send_pieces(offset, end, last);
+}
+
+net::Task<bool> BodySender::send_file(FileRange range) {
+  const bool sent = co_await reply_.send_file(range);
+  if (sent && saves_) t_.outcome.saved_bytes += range.size;
+  co_return sent;
+}
+
+net::Task<bool> BodySender::send_pieces(std::uint64_t offset, std::optional<std::uint64_t> end,
+                                        bool last) {
   for (;;) {
     cache::Piece piece = offset == end ? cache::Piece{PieceState::end} : copy_.peek(offset);
     if (piece.state == PieceState::pending) {

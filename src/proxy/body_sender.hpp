@@ -24,6 +24,8 @@ class BodySender {
   bool failed_unseen() const { return failed_unseen_; }
 
  private:
+  net::Task<bool> send_pieces(std::uint64_t offset, std::optional<std::uint64_t> end, bool last);
+  net::Task<bool> send_file(FileRange range);
   net::Task<cache::Piece> await_piece(std::uint64_t offset);
   net::Task<bool> send_from_origin(std::uint64_t offset, std::optional<std::uint64_t> end,
                                    bool last);

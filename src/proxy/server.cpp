@@ -10,6 +10,7 @@
 #include <sched.h>
 
 #include "sepia/util/log.hpp"
+#include "sepia/util/thread_name.hpp"
 
 #include "session.hpp"
 #include "worker.hpp"
@@ -104,7 +105,7 @@ class Server::Impl {
       net::spawn(acceptor.get_executor(), accept_from(acceptor));
     for (const auto& thread : threads_) {
       thread->thread = std::jthread([&loop = thread->loop] {
-        ::pthread_setname_np(::pthread_self(), "sepia-io");
+        name_this_thread("sepia-io");
         const auto keep_running = net::asio::make_work_guard(loop);
         loop.run();
       });

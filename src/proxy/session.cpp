@@ -132,6 +132,7 @@ void Session::pin(std::string_view origin, upstream::Connection connection) {
 }
 
 net::Task<net::Io> Session::tunnel(net::Stream& server, net::TunnelTraffic& traffic) {
+  request.fields = http::Fields(request.fields);  // A copy has no spare capacity.
   worker_.shared.metrics.add_tunnels(1);
   tunnel_ = {&traffic, 0, net::SteadyClock::now()};
   const net::Io ending = co_await net::relay_tunnel(

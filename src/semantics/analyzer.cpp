@@ -8,11 +8,10 @@
 #include <mutex>
 #include <thread>
 
-#include <pthread.h>
-
 #include "sepia/util/error.hpp"
 #include "sepia/util/log.hpp"
 #include "sepia/util/text.hpp"
+#include "sepia/util/thread_name.hpp"
 
 #include "child_process.hpp"
 #include "wire.hpp"
@@ -146,7 +145,7 @@ class QueuedAnalyzer final : public Analyzer {
   }
 
   void work(const std::stop_token& stop) {
-    pthread_setname_np(pthread_self(), "sepia-analyzer");
+    name_this_thread("sepia-analyzer");
     Supervisor supervisor(options_, stop, restarts_);
     while (std::optional<Job> job = next_job(stop)) {
       std::optional<Summary> summary = supervisor.analyse(job->document);

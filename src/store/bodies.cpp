@@ -13,7 +13,26 @@ Serial serial_of(const Object& object) {
   return static_cast<const StoredBody&>(*object.body).serial();
 }
 
+Bytes SmallBody::bytes() const {
+  const std::lock_guard lock(mutex_);
+  return bytes_;
+}
+
+bool SmallBody::move_to_file(std::shared_ptr<const void> ticket) const {
+  const Bytes on_heap = bytes();
+  auto file = MemoryFile::create(on_heap.view());
+  if (!file) return false;
+  const MemoryFile* moved = file.get();
+  auto owner = std::make_shared<std::pair<decltype(file), decltype(ticket)>>(std::move(file),
+                                                                             std::move(ticket));
+  const std::lock_guard lock(mutex_);
+  bytes_ = Bytes(std::move(owner), moved->view());
+  file_ = moved;
+  return true;
+}
+
 Bytes SmallBody::chunk_in_memory(std::size_t index) const {
+  const std::lock_guard lock(mutex_);
   return index < chunk_count(bytes_.size()) ? bytes_.slice(index * kChunkSize, kChunkSize)
                                             : Bytes();
 }

@@ -31,12 +31,21 @@ class SmallBody final : public StoredBody {
  public:
   SmallBody(Serial serial, Bytes bytes) : StoredBody(serial), bytes_(std::move(bytes)) {}
 
-  const Bytes& bytes() const { return bytes_; }
+  Bytes bytes() const;
   Bytes chunk_in_memory(std::size_t index) const override;
   void read_chunk(std::size_t index, std::function<void(Bytes)> done) const override;
+  const MemoryFile* memory_file() const override { return file_; }
+
+  // For HotBodies. The bytes stay the same, so both count as const.
+  unsigned count_use() const { return ++uses_; }
+  // At most once. `ticket` is held for as long as the file is.
+  bool move_to_file(std::shared_ptr<const void> ticket) const;
 
  private:
-  const Bytes bytes_;
+  mutable std::atomic<unsigned> uses_ = 0;
+  mutable std::atomic<const MemoryFile*> file_ = nullptr;  // `bytes_` keeps it.
+  mutable std::mutex mutex_;
+  mutable Bytes bytes_;
 };
 
 // The chunks of a streamed body in one family. They are live for as long as this is.

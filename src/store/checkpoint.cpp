@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "sepia/util/log.hpp"
+#include "sepia/util/thread_name.hpp"
 
 #include "disk.hpp"
 #include "reclaimer.hpp"
@@ -17,6 +18,7 @@ constexpr Duration kMaxRetryDelay = std::chrono::seconds(8);
 }  // namespace
 
 void Disk::write_loop() {
+  name_this_thread("sepia-write");
   Lock lock(mutex_);
   while (wait_for_work(lock)) write_round(lock);
   if (checkpoint_due_ || writing_ || !to_purge_.empty() || !purging_.empty()) write_round(lock);
@@ -177,6 +179,7 @@ void Disk::write_states() {
 }
 
 void Disk::reclaim_loop() {
+  name_this_thread("sepia-reclaim");
   using Outcome = Reclaimer::Outcome;
   Reclaimer reclaimer(volume_);
   Lock lock(mutex_);

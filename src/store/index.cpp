@@ -9,7 +9,7 @@ namespace {
 using State = Slot::State;
 
 // The allocations around an object in memory.
-constexpr std::uint64_t kResidentOverhead = 352;
+constexpr std::uint64_t kResidentOverhead = 416;
 
 ObjectPtr make_object(ObjectId id, std::string metadata, std::uint64_t size,
                       std::shared_ptr<const Body> body) {
@@ -79,7 +79,7 @@ bool Index::persist(const Object& object) {
     if (slot->state != State::staged) return true;
     slot->state = State::memory_only;
     if (disk_->accepts(Disk::Demand::object)) {
-      const Bytes& body = static_cast<const SmallBody&>(*object.body).bytes();
+      const Bytes body = static_cast<const SmallBody&>(*object.body).bytes();
       slot->family = family_for(body.size());
       slot->body_first = disk_->volume().append(slot->family, body).first;
       write_record(*slot);

@@ -2,6 +2,8 @@
 
 #include <future>
 
+#include "sepia/util/thread_name.hpp"
+
 namespace sepia::store {
 
 void Mover::add(ObjectId id) {
@@ -28,6 +30,7 @@ void Mover::stop() {
 }
 
 void Mover::run() {
+  name_this_thread("sepia-move");
   std::unique_lock lock(mutex_);
   while (true) {
     changed_.wait(lock, [&] { return stopping_ || !queue_.empty(); });

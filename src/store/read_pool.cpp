@@ -6,6 +6,8 @@
 #include <rocksdb/perf_level.h>
 #include <sched.h>
 
+#include "sepia/util/thread_name.hpp"
+
 namespace sepia::store {
 
 ReadPool::ReadPool(Watchdog& watchdog) : watchdog_(watchdog) {
@@ -47,6 +49,7 @@ void ReadPool::call_for_help(std::unique_lock<std::mutex>& lock) {
 }
 
 void ReadPool::work(Worker& worker) {
+  name_this_thread("sepia-read");
   // A woken reader then lets the I/O thread finish its round, rather than interrupt it per read.
   const sched_param no_priority{};
   ::sched_setscheduler(0, SCHED_BATCH, &no_priority);
@@ -55,12 +58,20 @@ void ReadPool::work(Worker& worker) {
   std::unique_lock lock(mutex_);
   help_coming_ = false;
   while (true) {
-    while (queue_.empty()) {
+    // Answering wakes an I/O thread, so it is done for many reads at once. Should the next read
+    // wait for the disk, the thread that has been called for help answers instead.
+    if (!finished_.empty() &&
+        (queue_.empty() || !help_coming_ || finished_.size() >= kMaxUnanswered)) {
+      answer_finished(lock);
+      continue;
+    }
+    if (queue_.empty()) {
       if (stopping_) return;
       ++idle_;
       wake_.wait(lock);
       --idle_;
       help_coming_ = false;
+      continue;
     }
     std::shared_ptr<Job> job = std::move(queue_.front());
     queue_.pop_front();
@@ -73,12 +84,22 @@ void ReadPool::work(Worker& worker) {
 
     lock.lock();
     worker.pulse.end();
-    const bool awaited = std::exchange(worker.job, nullptr) != nullptr;
-    lock.unlock();
-    if (awaited) job->finish();
-    job.reset();
-    lock.lock();
+    if (std::exchange(worker.job, nullptr) != nullptr) {
+      finished_.push_back(std::move(job));
+    } else {
+      lock.unlock();
+      job.reset();
+      lock.lock();
+    }
   }
+}
+
+void ReadPool::answer_finished(std::unique_lock<std::mutex>& lock) {
+  auto jobs = std::exchange(finished_, {});
+  lock.unlock();
+  for (const auto& job : jobs) job->finish();
+  jobs.clear();
+  lock.lock();
 }
 
 Pulse::State ReadPool::look() {

@@ -8,6 +8,7 @@
 #include <mutex>
 #include <thread>
 #include <utility>
+#include <vector>
 
 #include "watchdog.hpp"
 
@@ -44,6 +45,7 @@ class ReadPool {
  private:
   static constexpr std::size_t kMaxThreads = 8;
   static constexpr std::size_t kMaxQueued = 65536;
+  static constexpr std::size_t kMaxUnanswered = 32;
 
   struct Job {
     virtual ~Job() = default;
@@ -61,11 +63,13 @@ class ReadPool {
   void call_for_help(std::unique_lock<std::mutex>& lock);
   void add_worker();
   void work(Worker& worker);
+  void answer_finished(std::unique_lock<std::mutex>& lock);
 
   Watchdog& watchdog_;
   std::mutex mutex_;
   std::condition_variable wake_;
   std::deque<std::shared_ptr<Job>> queue_;
+  std::vector<std::shared_ptr<Job>> finished_;  // Not empty only while help is coming.
   std::list<Worker> workers_;
   std::size_t idle_ = 0;
   bool help_coming_ = false;  // A thread was woken or started, and has not looked at the queue yet.

@@ -4,7 +4,8 @@
 #include <cstdarg>
 
 #include <rocksdb/table.h>
-#include <sys/resource.h>
+
+#include "sepia/util/file.hpp"
 
 namespace sepia::store {
 namespace {
@@ -19,10 +20,7 @@ class SilentLogger final : public rocksdb::Logger {
 
 // Enough for every table, within a quarter of the process's descriptors.
 int open_file_limit(const Limits& limits) {
-  rlimit descriptors{};
-  const std::uint64_t allowed =
-      ::getrlimit(RLIMIT_NOFILE, &descriptors) == 0 ? descriptors.rlim_cur : 1024;
-  return static_cast<int>(std::min(limits.max_files + 256, allowed / 4));
+  return static_cast<int>(std::min(limits.max_files + 256, descriptor_limit() / 4));
 }
 
 // The memory tier and the kernel's page cache stand in for a block cache.

@@ -7,6 +7,7 @@
 
 #include "sepia/util/error.hpp"
 
+#include "hot_bodies.hpp"
 #include "index.hpp"
 #include "mover.hpp"
 #include "object_reader.hpp"
@@ -23,7 +24,8 @@ class RocksStore final : public Store {
                  if (started_ && events_.lost) events_.lost(id);
                }),
         reader_(index_, *disk_),
-        mover_(index_, disk_) {
+        mover_(index_, disk_),
+        hot_bodies_(disk_->readers()) {
     disk_->start({[this] { index_.rewrite_catalog(); }, [this] { index_.lose_incomplete(); },
                   [this](ObjectId id, Serial serial) { index_.lose_body(id, serial); }});
   }
@@ -52,7 +54,11 @@ class RocksStore final : public Store {
   }
 
   bool find(ObjectId resource, std::vector<Entry>& entries) override {
-    return index_.find(resource, entries);
+    const bool complete = index_.find(resource, entries);
+    for (const Entry& entry : entries) {
+      if (entry.object) hot_bodies_.note_use(*entry.object);
+    }
+    return complete;
   }
   void discover(ObjectId resource, std::function<void()> done) override {
     disk_->readers().submit<bool>(
@@ -141,6 +147,7 @@ class RocksStore final : public Store {
   Index index_;
   ObjectReader reader_;
   Mover mover_;
+  HotBodies hot_bodies_;
 
   Events events_;  // Set before `started_`.
   std::atomic<bool> started_ = false;

@@ -11,6 +11,7 @@
 #include "sepia/util/error.hpp"
 #include "sepia/util/ip.hpp"
 #include "sepia/util/log.hpp"
+#include "sepia/util/thread_name.hpp"
 
 #include "openssl.hpp"
 
@@ -56,7 +57,7 @@ Context make_client_context(const std::vector<Certificate>& extra_roots) {
 
 struct Connector::State {
   void load(const std::stop_token& stop) {
-    ::pthread_setname_np(::pthread_self(), "sepia-roots");
+    name_this_thread("sepia-roots");
     try {
       for (context = make_client_context(extra_roots); !context;
            context = make_client_context(extra_roots)) {

@@ -7,6 +7,8 @@
 #include <mutex>
 #include <thread>
 
+#include "sepia/util/thread_name.hpp"
+
 #include "openssl.hpp"
 
 namespace sepia::tls {
@@ -90,7 +92,7 @@ class Issuer::Impl {
   };
 
   void run(const std::stop_token& stop) {
-    ::pthread_setname_np(::pthread_self(), "sepia-sign");
+    name_this_thread("sepia-sign");
     std::unique_lock lock(mutex_);
     while (wake_.wait(lock, stop, [&] { return !queue_.empty(); }) && !stop.stop_requested()) {
       const std::string host = std::move(queue_.front());

@@ -10,6 +10,7 @@
 
 #include "sepia/util/error.hpp"
 #include "sepia/util/text.hpp"
+#include "sepia/util/thread_name.hpp"
 #include "sepia/util/unique_fd.hpp"
 
 #include "dns_client.hpp"
@@ -125,6 +126,7 @@ class CaresResolver final : public Resolver {
   }
 
   void run(const std::stop_token& stop) {
+    name_this_thread("sepia-dns");
     auto next_hosts_check = Steady::now() + kHostsCheckInterval;
     while (!stop.stop_requested()) {
       auto due = next_hosts_check;

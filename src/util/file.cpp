@@ -5,6 +5,7 @@
 #include <cerrno>
 
 #include <fcntl.h>
+#include <sys/resource.h>
 
 #include "sepia/util/error.hpp"
 #include "sepia/util/text.hpp"
@@ -94,6 +95,12 @@ void for_each_line(const std::filesystem::path& path,
       throw Error("{}:{}: {}", printable(path.native()), number, error.what());
     }
   }
+}
+
+std::uint64_t descriptor_limit() {
+  constexpr std::uint64_t kUsual = 1024;
+  ::rlimit limit{};
+  return ::getrlimit(RLIMIT_NOFILE, &limit) == 0 ? limit.rlim_cur : kUsual;
 }
 
 }  // namespace sepia

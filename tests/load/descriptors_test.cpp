@@ -16,9 +16,6 @@ using testing::HasSubstr;
 class NoDescriptors : public LoadTest {
  protected:
   void SetUp() override {
-    // This check of UBSan's needs a pipe, and takes the lack of descriptors for a bad object.
-    environment.push_back("UBSAN_OPTIONS=suppressions=" +
-                          directory.write("ubsan.supp", "vptr:*\n").string());
     origin.on("", [](const Message& request, Wire& peer) {
       peer.send(response(200, std::string(kStorable) + "Connection: close\r\n", request.target()));
     });

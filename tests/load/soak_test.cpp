@@ -73,7 +73,8 @@ class Soak : public LoadTest {
     std::pair<std::size_t, std::size_t> counts;
     for (const std::string& target : descriptors_of(sepia->pid())) {
       // A deleted file that stays open is a leak of disk space too.
-      const bool is_store = target.find("/cache/") != target.npos && !target.ends_with("(deleted)");
+      const bool is_table = target.find("/cache/") != target.npos && !target.ends_with("(deleted)");
+      const bool is_store = is_table || target.starts_with("/memfd:sepia-body");
       ++(is_store ? counts.second : counts.first);
     }
     return counts;

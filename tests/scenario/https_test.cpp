@@ -58,6 +58,14 @@ class Https : public Scenario {
   TlsFront front{origin.endpoint(), public_ca.issue("DNS:listed.test,DNS:other.test,IP:127.0.0.1")};
 };
 
+TEST_F(Https, APopularBodyStaysInsideTls) {
+  const std::string body = pattern(300'000);
+  origin.on("/popular", response(200, kForAMinute, body));
+  start(intercepting());
+  TlsClient client = tunnel();
+  for (int i = 0; i < 30; ++i) ASSERT_TRUE(client.exchange(inner("GET", "/popular")).body == body);
+}
+
 TEST_F(Https, AListedHostIsCachedLoggedAndCountedOnce) {
   start(intercepting());
   TlsClient client = tunnel();

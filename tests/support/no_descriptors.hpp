@@ -7,10 +7,6 @@ namespace sepia::test {
 // While it lives, this process can open no file or socket. Those that are open go on working.
 class NoDescriptors {
  public:
-  // UndefinedBehaviorSanitizer opens a pipe to check an object's type, and reports one that is
-  // sound if it cannot.
-  static constexpr bool kPossible = !__has_feature(undefined_behavior_sanitizer);
-
   NoDescriptors() {
     ::getrlimit(RLIMIT_NOFILE, &before_);
     // The standard streams fill these. With fewer, poll() would refuse to watch as many.

@@ -45,6 +45,8 @@ class Copy {
   bool from_memory() const { return from_memory_; }
   // Null if it was arriving when it was joined.
   const store::ObjectPtr& object() const { return object_; }
+  // The whole body, if it can be sent without copying it.
+  const MemoryFile* memory_file() const { return object_ ? object_->body->memory_file() : nullptr; }
 
   // Reading also tells a running fill that the bytes before `offset` are no longer needed.
   Piece peek(std::uint64_t offset);

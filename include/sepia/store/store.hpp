@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "sepia/util/bytes.hpp"
+#include "sepia/util/memory_file.hpp"
 #include "sepia/util/object_id.hpp"
 #include "sepia/util/units.hpp"
 
@@ -52,6 +53,8 @@ class Body {
   virtual Bytes chunk_in_memory(std::size_t index) const = 0;
   // Gives empty bytes if the chunk is missing, damaged or unreadable.
   virtual void read_chunk(std::size_t index, std::function<void(Bytes)> done) const = 0;
+  // The whole body, if it is popular enough to be kept that way. Valid while the body is held.
+  virtual const MemoryFile* memory_file() const { return nullptr; }
 };
 
 // One version of an object. Immutable.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <filesystem>
 #include <functional>
 #include <string>
@@ -16,5 +17,8 @@ std::string read_text_file(const std::filesystem::path& path);
 // end in LF, CRLF or CR. An Error from `visit` is passed on with "FILE:LINE: " before it.
 void for_each_line(const std::filesystem::path& path,
                    const std::function<void(std::string_view)>& visit);
+
+// How many descriptors the process may have open.
+std::uint64_t descriptor_limit();
 
 }  // namespace sepia

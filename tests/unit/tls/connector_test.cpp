@@ -58,7 +58,6 @@ class SystemRoots : public testing::Test {
 };
 
 TEST_F(SystemRoots, AreReadOnceThereAreDescriptorsAgain) {
-  if (!test::NoDescriptors::kPossible) GTEST_SKIP() << "the sanitizer needs descriptors";
   const Connector connector({});
   std::future<void> ready;
   {

@@ -57,7 +57,6 @@ TEST_F(Resolving, TheLongestNameStillResolves) {
 }
 
 TEST_F(Resolving, AFailureForWantOfDescriptorsIsNotRemembered) {
-  if (!test::NoDescriptors::kPossible) GTEST_SKIP() << "the sanitizer needs descriptors";
   const auto resolver = make();
   EXPECT_EQ(look_up(*resolver, "nowhere.test"), Status::not_found);
   {
@@ -115,7 +114,6 @@ TEST_F(Resolving, UnansweredQueriesAreBounded) {
 }
 
 TEST(HostsFile, OneThatCannotBeReadIsNotTakenForEmpty) {
-  if (!test::NoDescriptors::kPossible) GTEST_SKIP() << "the sanitizer needs descriptors";
   const test::TempDir directory;
   const auto file = directory.write("hosts", "127.0.0.1 site.test\n");
   EXPECT_TRUE(read_hosts_file(file).value().contains("site.test"));
