@@ -20,7 +20,9 @@ void HotBodies::note_use_of_large(const Object& object) {
     return;
   }
   threads_.submit<bool>(
-      [body = object.body, small, ticket = ticket_] { return small->move_to_file(ticket); },
+      [body = object.body, small, ticket = ticket_]() mutable {
+        return small->move_to_file(std::move(ticket));
+      },
       [](bool /*moved*/) {});
 }
 
