@@ -18,7 +18,7 @@ test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev libclang-rt-19-dev llvm-19
   nginx-light chromium curl openssl iproute2 apt-utils calamaris goaccess
   squid haproxy apache2-utils brotli zstd jq prometheus
-  strace systemd logrotate git libnss3-tools dpkg-dev
+  strace systemd logrotate git libnss3-tools dpkg-dev binutils mount
 )
 
 bench_packages=(
@@ -26,11 +26,13 @@ bench_packages=(
   chromium iproute2 libnginx-mod-http-echo
 )
 
-peer_bench_packages=(squid trafficserver nginx-light varnish wrk python3 iproute2)
+peer_bench_packages=(squid trafficserver nginx-light varnish wrk python3 iproute2 mount)
 
 deb_packages=(dpkg-dev file)
 
-shipping_packages=(buildah mmdebstrap docker-compose git jq nginx-light curl iproute2 man-db)
+shipping_packages=(
+  buildah mmdebstrap docker-compose git jq nginx-light curl iproute2 man-db mount procps
+)
 
 lint_packages=(
   clang-format-19 clang-tidy-19 shellcheck eslint node-typescript flake8 mypy lua-check
