@@ -1,5 +1,7 @@
 #include "sepia/net/polled_socket.hpp"
 
+#include <algorithm>
+
 #include <sys/epoll.h>
 
 #include "poller.hpp"
@@ -8,6 +10,8 @@ namespace sepia::net {
 namespace {
 
 constexpr auto kNever = SteadyClock::time_point::max();
+// The first follows a proper end. With the others, the system has refused the call itself.
+constexpr std::array kHarmlessErrors{EPIPE, EPERM, ENOSYS, EINVAL, ENOMEM};
 
 // Errors are left for the first operation to report.
 int take_descriptor(Socket& socket) {
@@ -79,14 +83,13 @@ Task<Io> PolledSocket::await_ready(Side side, Side awaited, Duration timeout) {
 void PolledSocket::note_error(Side side, int error) {
   if (error == EAGAIN) {
     operation(side).ready = false;
-  } else if (error != EPIPE) {
+  } else if (std::ranges::count(kHarmlessErrors, error) == 0) {
     // The kernel reports a reset only once, and then an end that looks like a proper one.
     reset_ = true;
   }
 }
 
 bool PolledSocket::is_quiet() {
-  if (!input_.ready && poller_.is_up_to_date()) return true;
   char byte = 0;
   return ::recv(descriptor(), &byte, 1, MSG_PEEK | MSG_DONTWAIT) < 0 && errno == EAGAIN;
 }
@@ -105,7 +108,7 @@ void PolledSocket::proceed(Operation& operation) {
   poller_.park(operation);
 }
 
-// One that is not parked is about to end, or to come by next_transfer().
+// One that is not parked is due, and ends in its round.
 void PolledSocket::abandon(Operation& operation, Io result) {
   if (!operation.handler || operation.result) return;
   operation.result = result;

@@ -67,11 +67,11 @@ void Poller::park(Operation& operation) {
 void Poller::turn() {
   if (due_.empty() && crowd_.is_gathering()) std::this_thread::sleep_for(Crowd::kPause);
   in_turn_ = true;
-  more_events_ = collect_events() == kMaxEventsPerTurn;
+  const bool more_events = collect_events() == kMaxEventsPerTurn;
   for (int round = 0; round < kMaxRoundsPerTurn && !due_.empty(); ++round) run_round();
   in_turn_ = false;
 
-  if (!due_.empty() || more_events_ || crowd_.is_present()) {
+  if (!due_.empty() || more_events || crowd_.is_present()) {
     post_turn();
   } else if (!parked_.empty()) {
     await_events();

@@ -32,9 +32,6 @@ class Poller final : public asio::execution_context::service {
   void make_due(Operation& operation);
   void park(Operation& operation);
 
-  // Whether a turn is under way, and has passed on all that happened before it began.
-  bool is_up_to_date() const { return in_turn_ && !more_events_; }
-
  private:
   using List = boost::intrusive::list<Operation, boost::intrusive::constant_time_size<false>>;
 
@@ -53,7 +50,6 @@ class Poller final : public asio::execution_context::service {
   bool in_turn_ = false;
   bool turn_posted_ = false;
   bool awaiting_events_ = false;
-  bool more_events_ = false;
 };
 
 }  // namespace sepia::net

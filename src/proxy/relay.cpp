@@ -40,6 +40,8 @@ class Upload {
     }
     if (task_) co_await task_->join();
     t_.client().resume_reads();
+    // Its last write may have succeeded all the same, and then the connection is used again.
+    if (stopping_ && complete_) origin_->resume_writes();
   }
 
  private:

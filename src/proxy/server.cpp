@@ -22,6 +22,7 @@ using namespace std::chrono_literals;
 
 // Kept back from clients, for the store's files, the logs and pooled connections.
 constexpr std::uint32_t kReservedDescriptors = 256;
+constexpr std::size_t kAcceptsPerRound = 32;
 
 std::uint32_t usable_cores() {
   cpu_set_t allowed;
@@ -182,12 +183,17 @@ class Server::Impl {
   // Connections go to the threads in turn, and stay there.
   net::Task<> accept_from(net::Acceptor& acceptor) {
     net::SteadyClock::time_point next_warning;
-    while (acceptor.is_open()) {
+    acceptor.non_blocking(true);
+    for (std::size_t tries = 0; acceptor.is_open(); ++tries) {
       Worker& worker = *threads_[next_thread_++ % threads_.size()]->worker;
       net::Socket socket(worker.executor);
       net::asio::ip::tcp::endpoint peer;
-      net::ErrorCode error;
-      co_await acceptor.async_accept(socket, peer, net::into(error));
+      // Waiting takes a whole round of a busy thread, so a backlog is taken many at a time.
+      net::ErrorCode error = net::asio::error::would_block;
+      if (tries % kAcceptsPerRound != 0) acceptor.accept(socket, peer, error);
+      if (error == net::asio::error::would_block) {
+        co_await acceptor.async_accept(socket, peer, net::into(error));
+      }
       if (!error) {
         if (is_nearly_full()) {
           net::asio::post(worker.executor, [&worker] { displace_idle_sessions(worker); });

@@ -24,9 +24,10 @@ namespace {
 // How often a wait looks at the clocks and for a stop request.
 constexpr int kCheckIntervalMs = 20;
 
-// Settings and their secrets may be in the environment, so only what loads the program passes.
+// Settings and their secrets may be in the environment, so only what runs the program passes.
 std::vector<std::string> child_environment() {
-  std::vector<std::string> variables;
+  // jemalloc would keep what a page has freed, which counts against the next one's memory limit.
+  std::vector<std::string> variables{"MALLOC_CONF=retain:false,dirty_decay_ms:0"};
   if (const char* path = std::getenv("LD_LIBRARY_PATH")) {
     variables.push_back(std::string("LD_LIBRARY_PATH=") + path);
   }

@@ -57,6 +57,7 @@ void filter_system_calls() {
            SCMP_SYS(brk),
            SCMP_SYS(munmap),
            SCMP_SYS(mremap),
+           SCMP_SYS(madvise),
            SCMP_SYS(futex),
            SCMP_SYS(clock_gettime),
            SCMP_SYS(restart_syscall),
@@ -68,7 +69,6 @@ void filter_system_calls() {
            SCMP_SYS(pipe),
            SCMP_SYS(pipe2),
            SCMP_SYS(close),
-           SCMP_SYS(madvise),
            SCMP_SYS(sigaltstack),
            SCMP_SYS(rt_sigprocmask),
 #endif

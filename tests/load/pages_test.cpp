@@ -90,6 +90,19 @@ TEST_F(HardPages, AHugePageIsReadInPartAndADeepOneCostsOnlyItsSummary) {
   expect_summaries(2, 1);
 }
 
+TEST_F(HardPages, TheParserGivesAHeavyPagesMemoryBack) {
+  if (!kMemoryIsMeasurable) GTEST_SKIP() << "the sanitizer keeps freed memory";
+  start({"analysis.time_limit=20s"});
+  fetch_good_page();
+  expect_summaries(1, 0);
+  const std::uint64_t before = memory_of(parser());
+  expect_exact_miss_and_hit("/heavy", copies_of("<p a b>x", 120'000));
+  expect_summaries(2, 0);
+  const std::uint64_t taken = memory_of(parser(), "VmHWM") - before;
+  ASSERT_GT(taken, 16 * kMiB);
+  EXPECT_TRUE(eventually([&] { return memory_of(parser()) < before + taken / 3; }));
+}
+
 TEST_F(HardPages, AnEndlessPageTakesLittleMemoryAndEndsWithItsClient) {
   const std::string piece = "<p>" + std::string(64 * kKiB - 3, 'x');
   std::atomic<bool> ended = false;

@@ -58,7 +58,7 @@ class PolledSocket {
   // Whether the peer has neither sent anything nor closed. Does not wait.
   bool is_quiet();
 
-  // Makes the operation under way, and later ones, fail until resume().
+  // Makes later operations fail until resume(), and the one under way unless it has its result.
   void interrupt(Side side);
   void resume(Side side) { operation(side).interrupted = false; }
   bool is_interrupted(Side side) { return operation(side).interrupted; }

@@ -71,10 +71,11 @@ class Stream {
   std::optional<std::size_t> read_into_pipe(int pipe, std::size_t at_most);
   Task<Io> write_from_pipe(int pipe, std::size_t size, Duration timeout);
 
-  // Makes the read under way, and later ones, fail until resume_reads().
+  // Makes later ones fail until they are resumed, and the one under way unless it is all but done.
   void interrupt_reads() { socket_.interrupt(Side::input); }
   void resume_reads() { socket_.resume(Side::input); }
   void interrupt_writes() { socket_.interrupt(Side::output); }
+  void resume_writes() { socket_.resume(Side::output); }
 
   // Tells the peer that nothing more will be sent. Only this and linger() send close_notify, so a
   // stream that is just dropped looks cut short.
