@@ -109,12 +109,6 @@ Exchange::Result Exchange::read_head() {
   co_return invalid("is not valid HTTP, or its length is ambiguous");
 }
 
-Exchange::Result Exchange::read_final_head() {
-  std::optional<Failure> failure;
-  while (!failure && !body_) failure = co_await read_head();
-  co_return failure;
-}
-
 std::optional<Failure> Exchange::accept_head() {
   const unsigned status = response_.status;
   if (status == 101 && !upgrade_offered_) return invalid("switches protocols unasked");

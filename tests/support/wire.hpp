@@ -56,7 +56,6 @@ class Wire {
   std::string read_to_end();
   // Waits for the peer to close. False if bytes come instead.
   bool closed_by_peer() { return read(1).empty(); }
-  bool was_reset() const { return reset_; }
   // Whether bytes, or the end, arrive within `time`.
   bool readable_within(std::chrono::milliseconds time);
 

@@ -18,10 +18,7 @@ struct ProxyHeader {
   std::optional<IpAddress> client;
 };
 
-// No input of this size or more is `incomplete`.
-inline constexpr std::size_t kMaxProxyHeader = 16 + 0xffff;
-
-// Reads version 1 or 2 from the first bytes of a connection.
+// Reads version 1 or 2 from the first bytes of a connection. No header exceeds 65,551 bytes.
 ProxyHeader parse_proxy_header(std::string_view bytes);
 
 }  // namespace sepia::access

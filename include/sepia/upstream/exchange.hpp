@@ -29,8 +29,6 @@ class Exchange {
 
   // Reads the next head, interim or final.
   Result read_head();
-  // Reads up to the final head, and drops interim ones.
-  Result read_final_head();
 
   // As received. The caller may change it.
   http::ResponseHead& response() { return response_; }
