@@ -4,12 +4,12 @@
 # and reports disk use, the live share and the bytes written.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-gib=${1:-1}
-export STRESS_SIZE=${gib}GiB STRESS_POLICY=${2:-sepia} STRESS_SEED=${3:-$RANDOM}
-if [[ ! $gib =~ ^[1-9][0-9]?$ || ! $STRESS_SEED =~ ^[0-9]{1,9}$ ]]; then
+gib=${1:-1} policy=${2:-sepia} seed=${3:-$RANDOM}
+if [[ ! $gib =~ ^[1-9][0-9]?$ || ! $seed =~ ^[0-9]{1,9}$ ]]; then
   echo "usage: ./dev stress churn [GIB (1-99) [POLICY [SEED]]]" >&2
   exit 2
 fi
 
-echo "seed $STRESS_SEED"
+export SEPIA_STRESS_SIZE=${gib}GiB SEPIA_STRESS_POLICY=$policy SEPIA_STRESS_SEED=$seed
+echo "seed $seed"
 timeout "$((1200 * gib))" "$root/build/tests/e2e_tests" --gtest_brief=1 --gtest_filter='Churn.*'

@@ -4,16 +4,16 @@
 # both to the store alone, whose small budget keeps it rewriting files.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-export STRESS_ROUNDS=${1:-200} STRESS_SEED=${2:-$RANDOM}
-if [[ ! $STRESS_ROUNDS =~ ^[1-9][0-9]{0,3}$ || ! $STRESS_SEED =~ ^[0-9]{1,9}$ ]]; then
+rounds=${1:-200} seed=${2:-$RANDOM}
+if [[ ! $rounds =~ ^[1-9][0-9]{0,3}$ || ! $seed =~ ^[0-9]{1,9}$ ]]; then
   echo "usage: ./dev stress crash [ROUNDS (1-9999) [SEED]]" >&2
   exit 2
 fi
 
-echo "seed $STRESS_SEED"
-limit=$((120 + 10 * STRESS_ROUNDS))
+export SEPIA_STRESS_ROUNDS=$rounds SEPIA_STRESS_SEED=$seed
+echo "seed $seed"
+limit=$((120 + 10 * rounds))
 timeout "$limit" "$root/build/tests/e2e_tests" --gtest_brief=1 --gtest_filter='Crash.KillsUnderLoad*'
 timeout "$limit" "$root/build/tests/scenario_tests" --gtest_brief=1 \
   --gtest_filter='OnFaultyDisk.PowerLossesUnderLoad*'
-SEPIA_CRASH_ROUNDS=$STRESS_ROUNDS timeout "$limit" "$root/build/tests/store_tests" --gtest_brief=1 \
-  --gtest_filter='Crash.*'
+timeout "$limit" "$root/build/tests/store_tests" --gtest_brief=1 --gtest_filter='Crash.*'

@@ -4,12 +4,13 @@
 # The rounds take turns to flip a bit, zero a block, remove the file and cut it short.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-export STRESS_ROUNDS=${1:-40} STRESS_SEED=${2:-$RANDOM}
-if [[ ! $STRESS_ROUNDS =~ ^[1-9][0-9]{0,3}$ || ! $STRESS_SEED =~ ^[0-9]{1,9}$ ]]; then
+rounds=${1:-40} seed=${2:-$RANDOM}
+if [[ ! $rounds =~ ^[1-9][0-9]{0,3}$ || ! $seed =~ ^[0-9]{1,9}$ ]]; then
   echo "usage: ./dev stress disk [ROUNDS (1-9999) [SEED]]" >&2
   exit 2
 fi
 
-echo "seed $STRESS_SEED"
-timeout "$((120 + 30 * STRESS_ROUNDS))" "$root/build/tests/e2e_tests" --gtest_brief=1 \
+export SEPIA_STRESS_ROUNDS=$rounds SEPIA_STRESS_SEED=$seed
+echo "seed $seed"
+timeout "$((120 + 30 * rounds))" "$root/build/tests/e2e_tests" --gtest_brief=1 \
   --gtest_filter='DamagedCache.*'

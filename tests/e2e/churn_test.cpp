@@ -13,6 +13,7 @@
 
 #include "support/cache_probes.hpp"
 #include "support/reports.hpp"
+#include "support/stress.hpp"
 #include "support/versioned_site.hpp"
 
 namespace sepia::test {
@@ -21,10 +22,7 @@ namespace {
 // Clients that ask the real binary for ever new objects, and again for some of the recent ones.
 class Churn : public testing::Test {
  protected:
-  static std::string policy() {
-    const char* name = std::getenv("STRESS_POLICY");
-    return name != nullptr ? name : "lru";
-  }
+  static std::string policy() { return stress_text("POLICY", "lru"); }
 
   // Log-normal around 8 KiB, as on the web: most objects are small, and most bytes are not.
   std::size_t size_of(std::uint64_t object) const {
@@ -67,8 +65,8 @@ class Churn : public testing::Test {
     return static_cast<double>(bytes) / static_cast<double>(budget_);
   }
 
-  const std::uint64_t seed_ = scale_or("STRESS_SEED", 1);
-  const std::uint64_t budget_ = scale_or("STRESS_SIZE", 16 * kMiB);
+  const std::uint64_t seed_ = stress_setting("SEED", 1);
+  const std::uint64_t budget_ = stress_setting("SIZE", 16 * kMiB);
   TempDir cache_;
   VersionedSite site_{[this](std::uint64_t object, std::uint64_t) { return size_of(object); }};
   SepiaProcess sepia_{cache_.path(),

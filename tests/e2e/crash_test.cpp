@@ -10,6 +10,7 @@
 
 #include "support/crash_trial.hpp"
 #include "support/reports.hpp"
+#include "support/stress.hpp"
 
 namespace sepia::test {
 namespace {
@@ -28,8 +29,8 @@ void await_checkpoint(const std::filesystem::path& cache) {
 
 // scripts/stress-crash.sh runs it for longer.
 TEST(Crash, KillsUnderLoadBreakNoPromise) {
-  const std::uint64_t seed = scale_or("STRESS_SEED", 1);
-  const std::uint64_t rounds = scale_or("STRESS_ROUNDS", 3);
+  const std::uint64_t seed = stress_setting("SEED", 1);
+  const std::uint64_t rounds = stress_setting("ROUNDS", 3);
   std::mt19937_64 random(seed);
   const TempDir cache;
   const std::string size = std::to_string(CrashTrial::kCacheSize);

@@ -9,6 +9,7 @@
 
 #include "support/cache_probes.hpp"
 #include "support/reports.hpp"
+#include "support/stress.hpp"
 #include "support/versioned_site.hpp"
 
 namespace sepia::test {
@@ -94,7 +95,7 @@ class DamagedCache : public testing::Test {
     set_aside_ += lines_of(sepia.errors(), "starting with an empty one").size();
   }
 
-  const std::uint64_t seed_ = scale_or("STRESS_SEED", 1);
+  const std::uint64_t seed_ = stress_setting("SEED", 1);
   std::mt19937_64 random_{seed_};
   TempDir work_;
   const Path sound_ = work_ / "sound";
@@ -107,7 +108,7 @@ class DamagedCache : public testing::Test {
 
 // scripts/stress-disk.sh harms every file in every manner, several times.
 TEST_F(DamagedCache, NoHarmToAnyFileGivesAWrongByteUndoesAPurgeOrStopsTheStart) {
-  const std::uint64_t rounds = scale_or("STRESS_ROUNDS", 1);
+  const std::uint64_t rounds = stress_setting("ROUNDS", 1);
   const std::vector<Path> victims = files(rounds > 1);
   ASSERT_THAT(victims, testing::Contains(testing::ResultOf([](const Path& p) { return p.string(); },
                                                            testing::HasSubstr("sepia-state"))));

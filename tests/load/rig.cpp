@@ -9,11 +9,6 @@
 
 namespace sepia::test {
 
-std::size_t stress_setting(const std::string& name, std::size_t quick) {
-  const char* value = std::getenv(("SEPIA_STRESS_" + name).c_str());
-  return value != nullptr ? std::stoull(value) : quick;
-}
-
 std::uint64_t memory_of(pid_t pid, const std::string& field) {
   const std::string status = read_file(fmt::format("/proc/{}/status", pid));
   return static_cast<std::uint64_t>(number_after(status, {field + ":"})) * kKiB;
@@ -107,15 +102,7 @@ double LoadTest::expect_no_spinning() const {
 }
 
 bool LoadTest::reload_settings() const {
-  const std::size_t before = sepia->errors().size();
-  sepia->signal(SIGHUP);
-  bool succeeded = false;
-  EXPECT_TRUE(eventually([&] {
-    const std::string said = sepia->errors().substr(before);
-    succeeded = !lines_of(said, "settings reloaded").empty();
-    return succeeded || !lines_of(said, "reload failed").empty();
-  }));
-  return succeeded;
+  return !lines_of(reload(*sepia), "settings reloaded").empty();
 }
 
 pid_t LoadTest::parser() const {

@@ -13,6 +13,7 @@
 #include "support/network_namespace.hpp"
 #include "support/origin.hpp"
 #include "support/peers.hpp"
+#include "support/stress.hpp"
 
 // Runs the real binary in a network of its own, and watches it from outside.
 namespace sepia::test {
@@ -27,9 +28,6 @@ inline constexpr bool kMemoryIsMeasurable = true;
 #endif
 
 inline constexpr const char* kStorable = "Cache-Control: max-age=3600\r\n";
-
-// The number in the variable SEPIA_STRESS_<name>, which the long versions set, or else `quick`.
-std::size_t stress_setting(const std::string& name, std::size_t quick);
 
 // A size in /proc/PID/status, such as "RssAnon", in bytes.
 std::uint64_t memory_of(pid_t pid, const std::string& field = "RssAnon");

@@ -4,6 +4,7 @@
 #include "scenario.hpp"
 #include "support/crash_trial.hpp"
 #include "support/faulty_disk.hpp"
+#include "support/stress.hpp"
 
 namespace sepia::test {
 namespace {
@@ -45,8 +46,8 @@ class OnFaultyDisk : public Scenario {
 
 // scripts/stress-crash.sh runs it for longer.
 TEST_F(OnFaultyDisk, PowerLossesUnderLoadBreakNoPromise) {
-  const std::uint64_t seed = scale_or("STRESS_SEED", 1);
-  const std::uint64_t rounds = scale_or("STRESS_ROUNDS", 4);
+  const std::uint64_t seed = stress_setting("SEED", 1);
+  const std::uint64_t rounds = stress_setting("ROUNDS", 4);
   std::mt19937_64 random(seed);
   const std::vector<std::string> settings{fmt::format("cache.size={}", CrashTrial::kCacheSize),
                                           "cache.memory_size=2MiB", "log.access=none"};

@@ -5,8 +5,6 @@
 #include <fmt/format.h>
 #include <sys/stat.h>
 
-#include "sepia/util/units.hpp"
-
 #include "support/reports.hpp"
 
 namespace sepia::test {
@@ -51,14 +49,6 @@ std::uint64_t bytes_below(const std::filesystem::path& directory) {
     }
   }
   return bytes;
-}
-
-std::uint64_t scale_or(const char* variable, std::uint64_t quick) {
-  const char* text = std::getenv(variable);
-  if (text == nullptr) return quick;
-  const auto value = parse_size(text);
-  if (!value) throw std::invalid_argument(fmt::format("{} is not a number: {}", variable, text));
-  return *value;
 }
 
 }  // namespace sepia::test

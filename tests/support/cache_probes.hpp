@@ -29,7 +29,4 @@ struct ProxyPorts {
 // The sizes of all files below `directory`, each counted once however many names it has.
 std::uint64_t bytes_below(const std::filesystem::path& directory);
 
-// A number or size from the environment, by which a long run scales a test up.
-std::uint64_t scale_or(const char* variable, std::uint64_t quick);
-
 }  // namespace sepia::test

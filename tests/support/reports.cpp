@@ -34,7 +34,7 @@ bool is_stored(const SepiaProcess& sepia, std::string_view url) {
   return sepia.get(url, "Cache-Control: only-if-cached\r\n").status() == 200;
 }
 
-std::string reload(SepiaProcess& sepia) {
+std::string reload(const Process& sepia) {
   const std::size_t before = sepia.errors().size();
   sepia.signal(SIGHUP);
   std::string said;

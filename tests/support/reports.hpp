@@ -23,7 +23,7 @@ bool is_hit(const Message& response);
 bool is_stored(const SepiaProcess& sepia, std::string_view url);
 
 // Sends SIGHUP, and returns what Sepia has said by the time that it has succeeded or failed.
-std::string reload(SepiaProcess& sepia);
+std::string reload(const Process& sepia);
 
 // The JSON of /api/v1/stats.
 std::string statistics(SepiaProcess& sepia);

@@ -8,6 +8,7 @@
 #include "sepia/util/unique_fd.hpp"
 
 #include "store_fixture.hpp"
+#include "support/stress.hpp"
 
 namespace sepia::store {
 namespace {
@@ -37,11 +38,6 @@ class Crash : public StoreTest {
   };
 
   Crash() { options.disk_budget = 2200 * kKiB; }
-
-  static std::uint64_t rounds(std::uint64_t quick) {
-    const char* wanted = std::getenv("SEPIA_CRASH_ROUNDS");
-    return wanted != nullptr ? std::stoull(wanted) : quick;
-  }
 
   // Takes steps until `tell` returns false.
   void run(std::uint64_t first, const std::function<bool(Progress)>& tell) {
@@ -90,7 +86,7 @@ class Crash : public StoreTest {
 TEST_F(Crash, PowerLossAtAnyOperationKeepsThePromises) {
   std::mt19937_64 random(1);
   open();
-  for (std::uint64_t round = 0; round < rounds(20); ++round) {
+  for (std::uint64_t round = 0; round < test::stress_setting("ROUNDS", 20); ++round) {
     const std::uint64_t first = round * kStepsPerRun;
     Progress reached{first, first};
     disk.set(Fault::no_power, random() % 250);
@@ -120,7 +116,7 @@ TEST_F(Crash, AKillAtAnyMomentKeepsThePromises) {
   }
 
   std::mt19937_64 random(2);
-  for (std::uint64_t round = 0; round < rounds(4); ++round) {
+  for (std::uint64_t round = 0; round < test::stress_setting("ROUNDS", 4); ++round) {
     store.reset();
     const std::uint64_t first = round * kStepsPerRun;
     std::array<int, 2> ends{};
