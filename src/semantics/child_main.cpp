@@ -10,8 +10,32 @@
 #include "summarise.hpp"
 #include "wire.hpp"
 
+// jemalloc's, and null in a program with another allocator.
+extern "C" [[gnu::weak]] int mallctl(const char*, void*, std::size_t*, void*, std::size_t);
+
 namespace sepia::semantics {
 namespace {
+
+// jemalloc returns freed memory to the system only in the course of later calls, so a resting child
+// would keep all that its hardest page took. Light pages share a return, to spare page faults.
+class FreedMemory {
+ public:
+  void return_if_much() {
+    constexpr std::uint64_t kMuch = 16 * kMiB;
+    std::uint64_t freed = 0;
+    std::size_t size = sizeof freed;
+    if (mallctl == nullptr || mallctl("thread.deallocated", &freed, &size, nullptr, 0) != 0 ||
+        freed - returned_ < kMuch) {
+      return;
+    }
+    mallctl("thread.tcache.flush", nullptr, nullptr, nullptr, 0);
+    mallctl("arena.4096.purge", nullptr, nullptr, nullptr, 0);  // 4096 stands for all arenas.
+    returned_ = freed;
+  }
+
+ private:
+  std::uint64_t returned_ = 0;
+};
 
 // Enters the sandbox and proves that the libraries work in it. Returns wire::kReady, or the fault.
 std::string prepare_child(const wire::Limits& limits) {
@@ -38,11 +62,13 @@ int run_child() {
   const std::string state = prepare_child(*limits);
   if (!wire::send_to_parent(state) || state != wire::kReady) return 1;
 
+  FreedMemory freed;
   while (const std::optional<std::string> request = wire::receive_from_parent()) {
     std::optional<Document> document = wire::decode_document(*request);
     if (!document) return 1;
     const std::optional<Summary> summary = summarise(std::move(*document), limits->max_page_size);
     if (!wire::send_to_parent(summary ? wire::encode(*summary) : "")) return 1;
+    freed.return_if_much();
   }
   return 0;
 }

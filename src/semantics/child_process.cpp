@@ -26,8 +26,8 @@ constexpr int kCheckIntervalMs = 20;
 
 // Settings and their secrets may be in the environment, so only what runs the program passes.
 std::vector<std::string> child_environment() {
-  // jemalloc would keep what a page has freed, which counts against the next one's memory limit.
-  std::vector<std::string> variables{"MALLOC_CONF=retain:false,dirty_decay_ms:0"};
+  // jemalloc would leave returned memory mapped, which counts against the next page's limit.
+  std::vector<std::string> variables{"MALLOC_CONF=retain:false"};
   if (const char* path = std::getenv("LD_LIBRARY_PATH")) {
     variables.push_back(std::string("LD_LIBRARY_PATH=") + path);
   }
