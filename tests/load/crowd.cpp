@@ -208,6 +208,7 @@ void Crowd::run_until(Member& member, std::size_t end) {
   const std::string_view unread = part.substr(std::exchange(member.received, end));
   const auto sending = std::async(std::launch::async, [&] { member.server->send(unsent); });
   insist(member.client.read(unread.size()) == unread, member.habit, "the body differs");
+  sending.wait();
 }
 
 void Crowd::trickle() {
@@ -252,6 +253,7 @@ void Crowd::finish(Member& member) {
   if (habit == Habit::ignores_small_hit || habit == Habit::ignores_large_hit) {
     insist(is_hit(reply), habit, "it was no hit");
   }
+  sending.wait();
 }
 
 }  // namespace sepia::test

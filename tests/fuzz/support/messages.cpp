@@ -171,7 +171,9 @@ std::vector<Accepted> receive(const std::vector<std::string_view>& segments, Pee
     loop.poll();
   }
   ::shutdown(sender.get(), SHUT_WR);
-  while (!ended) loop.run_one();
+  while (!ended && loop.run_one() != 0) {
+  }
+  require(ended, "the reader ends with its input");
   if (thrown) std::rethrow_exception(thrown);
   require(sent, "the socket takes the whole input");
   return messages;

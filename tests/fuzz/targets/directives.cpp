@@ -195,22 +195,21 @@ Target directives() {
   return {
       .check = check_directives,
       .seeds =
-          {"200~~30~~Cache-Control: max-age=60, min-fresh=5~~Cache-Control: public, "
-           "max-age=\"90\"\n"
-           "Age: 7, 8~~Cache-Control: no-cache\nContent-Length: 1",
-           "200~~99~~Cache-Control: max-stale~~Cache-Control: max-age=9, stale-while-revalidate=99,"
-           " stale-if-error=999, no-cache=\"Set-Cookie, X\"",
-           "404~~0~~Authorization: Basic eA==\nCookie: a~~Cache-Control: s-maxage=5, "
-           "must-understand, no-store",
+          {("200~~30~~Cache-Control: max-age=60, min-fresh=5~~Cache-Control: public, "
+            "max-age=\"90\"\nAge: 7, 8~~Cache-Control: no-cache\nContent-Length: 1"),
+           ("200~~99~~Cache-Control: max-stale~~Cache-Control: max-age=9, "
+            "stale-while-revalidate=99, stale-if-error=999, no-cache=\"Set-Cookie, X\""),
+           ("404~~0~~Authorization: Basic eA==\nCookie: a~~Cache-Control: s-maxage=5, "
+            "must-understand, no-store"),
            "200~~0~~Pragma: no-cache~~Cache-Control: private; max-age=1, x=\"a\\\",b",
            "301~~5~~If-Modified-Since: " + old + "If-Range: " + old + "~~" + date +
                "Last-Modified: " + old,
            "200~~5~~If-Unmodified-Since: " + old + "~~" + date +
                "Expires: Fri, 31 Dec 9999 23:59:59 GMT",
-           "200~~1~~If-None-Match: \"a,\", W/\"b\"\nIf-Match: *\nIf-Range: \"b\"~~ETag: \"b\"\n"
-           "Content-Encoding: gzip~~ETag: \"c\"\nContent-Encoding: br",
-           "200~~1~~Accept-Encoding: GZIP ;q=1, br\nA: 1\nA: 2~~Vary: accept-encoding, A\nVary: B~~"
-           "Accept-Encoding: gzip;q=1,br\nA: 1, 2"},
+           ("200~~1~~If-None-Match: \"a,\", W/\"b\"\nIf-Match: *\nIf-Range: \"b\"~~ETag: \"b\"\n"
+            "Content-Encoding: gzip~~ETag: \"c\"\nContent-Encoding: br"),
+           ("200~~1~~Accept-Encoding: GZIP ;q=1, br\nA: 1\nA: 2~~Vary: accept-encoding, A\n"
+            "Vary: B~~Accept-Encoding: gzip;q=1,br\nA: 1, 2")},
       .words = {"~~",
                 "\nCache-Control: ",
                 "\nVary: ",

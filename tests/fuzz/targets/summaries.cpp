@@ -137,8 +137,7 @@ std::vector<std::string> summary_seeds() {
       "coding~~br, identity, x-gzip~~" + compress(compress(page, "br"), "gzip"),
       "coding~~gzip~~" + compress(std::string(2 * kPageLimit, 'a'), "gzip"),
       "text~~text/html~~en-GB~~" + page,
-      "text~~text/html; charset=\"ISO-8859-1\"~~~~as a\xE7\xF5"
-      "es e a a\xE7\xE3o",
+      "text~~text/html; charset=\"ISO-8859-1\"~~~~as a\347\365es e a a\347\343o",
       "text~~~~ja~~<!-- <meta charset=x> --><meta charset='Shift_JIS'>\x93\xFA\x96\x7B\x8C\xEA",
       "text~~~~ru~~<?xml encoding=\"utf-8\"?>кэши кэша don’t ﬁle mp3",
       "text~~~~el~~οι μνήμες αποθηκεύοντας σελίδες",

@@ -21,7 +21,7 @@ class Reservation : public testing::Test {
         StoredResponse{.key = "http://site.test/", .status = 200}.encode());
     fills.lock(fill->id).add(fill);
   }
-  ~Reservation() override {
+  void TearDown() override {
     steward.stop();
     store.reset();
   }

@@ -87,7 +87,8 @@ TEST_F(Polling, AWriteGoesOnWhereTheSocketStoppedIt) {
 }
 
 TEST_F(Polling, AWriteThatNobodyReadsTimesOut) {
-  const std::string much(64'000'000, 'a');
+  std::string much;
+  much.resize(64'000'000, 'a');
   EXPECT_EQ(run_to_end(loop, stream.write(much, 20ms)), Io::timed_out);
 }
 

@@ -26,7 +26,7 @@ class SystemRoots : public testing::Test {
     create_authority(directory_.path(), {}, system_clock().now());
     ::setenv("SSL_CERT_FILE", (directory_ / "ca.crt").c_str(), 1);
   }
-  ~SystemRoots() override { ::unsetenv("SSL_CERT_FILE"); }
+  void TearDown() override { ::unsetenv("SSL_CERT_FILE"); }
   // NOLINTEND(concurrency-mt-unsafe)
 
   static std::future<void> prepare(const Connector& connector) {
