@@ -21,15 +21,25 @@ SoakClient::SoakClient(const Endpoint& proxy, const SoakSite& site, Tally& tally
     : proxy_(proxy), site_(site), tally_(tally), purge_(std::move(purge)), random_(seed) {}
 
 void SoakClient::act() {
-  constexpr std::array kUnusual{
-      &SoakClient::ask_for_range, &SoakClient::ask_for_range,      &SoakClient::ask_if_changed,
-      &SoakClient::ask_together,  &SoakClient::ask_through_tunnel, &SoakClient::abandon,
-      &SoakClient::upload,        &SoakClient::purge_and_ask};
+  struct Action {
+    std::string_view name;
+    void (SoakClient::*perform)();
+  };
+  constexpr Action kUsual{"a request", &SoakClient::ask};
+  constexpr std::array kUnusual{Action{"a range", &SoakClient::ask_for_range},
+                                Action{"a range", &SoakClient::ask_for_range},
+                                Action{"a validation", &SoakClient::ask_if_changed},
+                                Action{"a shared fetch", &SoakClient::ask_together},
+                                Action{"a tunnel", &SoakClient::ask_through_tunnel},
+                                Action{"an abort", &SoakClient::abandon},
+                                Action{"an upload", &SoakClient::upload},
+                                Action{"a purge", &SoakClient::purge_and_ask}};
   if (below(20) == 0) connection_.reset();
-  if (below(4) == 0) {
-    (this->*kUnusual.at(below(kUnusual.size())))();
-  } else {
-    fetch(pick());
+  const Action action = below(4) == 0 ? kUnusual.at(below(kUnusual.size())) : kUsual;
+  try {
+    (this->*action.perform)();
+  } catch (const std::runtime_error& error) {
+    throw std::runtime_error(fmt::format("in {}: {}", action.name, error.what()));
   }
 }
 
@@ -157,7 +167,10 @@ void SoakClient::abandon() {
   } else {
     const Asked asked = below(2) == 0 ? pick(SoakSite::Kind::large) : pick();
     quitter.send(request_for(asked));
-    quitter.read(below(site_.size(asked.number) / 2));
+    // An error page may be shorter than the object, and leaves the connection open.
+    if (below(8) != 0 && quitter.read_head().status() == 200) {
+      quitter.read(below(site_.size(asked.number) / 2));
+    }
   }
   if (below(2) == 0) quitter.reset();
   ++tally_.abandoned;

@@ -39,6 +39,7 @@ class SoakClient {
     std::string held_etag;
   };
 
+  void ask() { fetch(pick()); }
   void ask_for_range();
   void ask_if_changed();
   void ask_together();
