@@ -1,5 +1,7 @@
 #include "scenario.hpp"
 
+#include <spdlog/spdlog.h>
+
 #include "sepia/config/load.hpp"
 
 namespace sepia::test {
@@ -33,6 +35,9 @@ config::Settings Scenario::settings_for(const std::vector<std::string>& settings
 void Scenario::start(const std::vector<std::string>& settings,
                      const std::function<void(config::Settings&)>& adjust) {
   stop();
+  // As in `sepia serve`, the logger exists before any thread. ThreadSanitizer cannot see the guard
+  // that spdlog's library has around making it.
+  spdlog::default_logger();
   config::Settings loaded = settings_for(settings);
   if (adjust) adjust(loaded);
   service_ = std::make_unique<cli::Service>(loaded, clock);
