@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Overloads the optimised binary on loopback: slow clients and origins, no descriptors, stuck logs
-# and hard pages. It takes about five minutes, 3 GiB of memory and 2 GiB of disk.
+# and hard pages. It takes about two minutes, 3 GiB of memory and 2 GiB of disk.
 #
 # Usage: ./dev stress overload [CLIENTS [ORIGINS [SEED]]]
 set -euo pipefail
