@@ -12,7 +12,8 @@ constexpr std::size_t kMaxHitsPerStripe = 32'768;
 constexpr std::size_t kMaxCollectedHits = 262'144;
 constexpr std::size_t kMaxJobsForBlockingProducer = 4096;
 constexpr std::size_t kMaxJobsPerRound = 256;
-constexpr auto kHitBatchTime = std::chrono::milliseconds(20);
+// Short, since requests wait for a whole batch where this thread shares a core with theirs.
+constexpr auto kHitBatchTime = std::chrono::milliseconds(5);
 // Under load, the thread then wakes once for many jobs.
 constexpr auto kJobBatchTime = std::chrono::milliseconds(2);
 
