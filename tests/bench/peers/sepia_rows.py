@@ -69,7 +69,9 @@ def busy_parser(bench: Bench) -> list[Result]:
                   f"the origin's count does not match the misses of {proxy.name}")
             return done
 
-        return bench.timed(proxy, both, stores=True) | seen
+        figures = bench.timed(proxy, both, stores=True) | seen
+        del figures["busy"]  # The misses start before the hits, whose seconds it is a share of.
+        return figures
 
     results = bench.interleave(proxies, run)
     for proxy in proxies:
