@@ -64,6 +64,15 @@ Task<> SideTask::join() {
   if (running_->expiry() != SteadyClock::time_point{}) co_await running_->async_wait(into(ignored));
 }
 
+Task<> SideTask::join_after(Task<> own) {
+  try {
+    co_await std::move(own);
+  } catch (...) {
+    log_escaped(std::current_exception());
+  }
+  co_await join();
+}
+
 Task<> sleep_for(Executor executor, Duration duration) {
   Timer timer(executor, duration);
   ErrorCode ignored;

@@ -114,9 +114,7 @@ Task<Io> relay_tunnel(Stream& client, Stream& server, Duration idle_timeout,
   OneWay up(client, server, tunnel, traffic.to_server);
   OneWay down(server, client, tunnel, traffic.to_client);
   SideTask upward(client.executor(), up.run());
-  SideTask downward(client.executor(), down.run());
-  co_await upward.join();
-  co_await downward.join();
+  co_await upward.join_after(down.run());
   co_return tunnel.ending;
 }
 

@@ -216,5 +216,15 @@ TEST_F(Signals, TerminationCutsAStuckDownloadAndDoesNotStoreIt) {
   EXPECT_FALSE(is_stored(start(), origin_.url("/download")));
 }
 
+// The limit is shorter than the second after which a tunnel counts as idle.
+TEST_F(Signals, TerminationCutsATunnelAtTheLimitAndLogsIt) {
+  SepiaProcess sepia = start("timeouts.shutdown = '200ms'");
+  Wire tunnel = open_tunnel(sepia);
+  EXPECT_EQ(sepia.stop(), 0) << sepia.errors();
+  EXPECT_TRUE(tunnel.closed_by_peer());
+  EXPECT_THAT(lines_of(sepia.output(), "CONNECT"),
+              ElementsAre(HasSubstr("TCP_TUNNEL_ABORTED/200")));
+}
+
 }  // namespace
 }  // namespace sepia::test

@@ -14,6 +14,8 @@ class SideTask {
   SideTask(const Executor& executor, Task<> task);
 
   Task<> join();
+  // Runs `own` in the starter, and then joins. An exception ends `own` alone, and is logged.
+  Task<> join_after(Task<> own);
 
  private:
   // Cancelled, by being set to the past, when the task ends.
