@@ -1,4 +1,4 @@
-# HAProxy in front of three nodes, as docs/scale-out.md describes:
+# HAProxy in front of three nodes, as docs/tasks/scale-out.md describes:
 #
 #   SEPIA_ACCESS_ALLOW=10.20.0.0/16 GATEWAY_ADDRESS=10.20.0.1 SEPIA_ADMIN_TOKEN=... \
 #     docker compose -f docker/compose.cluster.yaml up -d

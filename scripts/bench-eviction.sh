@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Replays a directory of traces under every policy, and rewrites the tables in docs/eviction.md.
+# Replays a directory of traces under every policy, and rewrites the tables in docs/reference/eviction.md.
 set -euo pipefail
 shopt -s nullglob
 export LC_ALL=C
@@ -21,12 +21,12 @@ Usage: ./dev bench eviction TRACE_DIR [FILE.md]
 Replays each NAME.log, NAME.log.gz or NAME.log.zst in TRACE_DIR at 1%, 4% and 16% of its unique
 bytes. PREFIX-pages.tar.xz and PREFIX-subjects.tsv go with the logs whose names start with PREFIX.
 The tables are printed, and replace what stands between $begin and
-$end in FILE.md (default: docs/eviction.md).
+$end in FILE.md (default: docs/reference/eviction.md).
 USAGE
   exit 2
 fi
 traces=$1
-document=${2:-$root/docs/eviction.md}
+document=${2:-$root/docs/reference/eviction.md}
 
 [[ -d $traces ]] || fail "$traces is not a directory"
 logs=("$traces"/*.log "$traces"/*.log.gz "$traces"/*.log.zst)

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # ./dev bench [peers] [options]
-# Measures Sepia against Squid, Traffic Server, nginx and Varnish; see docs/performance.md.
+# Measures Sepia against Squid, Traffic Server, nginx and Varnish; see docs/reference/performance.md.
 # All of it runs in a network that has only loopback, and with a /dev/shm of its own.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)

@@ -4,7 +4,7 @@
 #include "mirrors.hpp"
 #include "table.hpp"
 
-// To add a setting: one entry here, one in config/sepia.toml and one in docs/configuration.md.
+// To add a setting: one entry here, one in config/sepia.toml and one in docs/reference/configuration.md.
 namespace sepia::config {
 namespace {
 

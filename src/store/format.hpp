@@ -8,7 +8,7 @@
 
 #include "sepia/store/store.hpp"
 
-// What the store writes, byte for byte. docs/store.md describes the same format.
+// What the store writes, byte for byte. docs/internals/store.md describes the same format.
 namespace sepia::store {
 
 inline constexpr std::uint64_t kFormatVersion = 1;

@@ -1,4 +1,4 @@
-// Measures the store alone, in a directory under $TMPDIR. docs/store.md has the figures.
+// Measures the store alone, in a directory under $TMPDIR. docs/internals/store.md has the figures.
 //
 //   store_bench churn SIZE young|random|fifo [BODY_SIZE]
 //       Stores ten times SIZE, evicting in that manner. Bodies are of all sizes, unless one is

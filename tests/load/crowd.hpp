@@ -26,7 +26,7 @@ enum class Habit {
 };
 
 std::string_view name_of(Habit habit);
-// What docs/deployment.md allows Sepia for one such connection.
+// What docs/tasks/deployment.md allows Sepia for one such connection.
 std::uint64_t memory_allowed_for(Habit habit);
 
 // Many stuck exchanges through the proxy. It plays both ends of each, on the calling thread.

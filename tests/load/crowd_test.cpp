@@ -32,7 +32,7 @@ void narrow_the_network() {
 class Crowds : public LoadTest {
  protected:
   static constexpr std::uint64_t kMemoryTier = 4 * kMiB;
-  // What docs/deployment.md allows for the log's queues, and for the store's waiting chunks.
+  // What docs/tasks/deployment.md allows for the log's queues, and for the store's waiting chunks.
   static constexpr std::uint64_t kLogQueues = 8 * kMiB;
   static constexpr std::uint64_t kWaitingChunks = 192 * kMiB;
 

@@ -16,7 +16,7 @@ class Diagnostics;
 class Metrics;
 }  // namespace sepia::telemetry
 
-// docs/admin.md describes the routes.
+// docs/reference/admin.md describes the routes.
 namespace sepia::admin {
 
 // What the listener reports on.

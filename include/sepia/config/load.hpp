@@ -7,7 +7,7 @@
 
 #include "sepia/config/settings.hpp"
 
-// docs/configuration.md describes every setting.
+// docs/reference/configuration.md describes every setting.
 namespace sepia::config {
 
 struct Override {

@@ -8,7 +8,7 @@
 
 namespace sepia::telemetry {
 
-// docs/logs.md describes each.
+// docs/reference/logs.md describes each.
 enum class LogFormat { squid, common, combined, json };
 
 struct AccessLogOptions {

@@ -1,4 +1,4 @@
-"""Measures Sepia against Squid, Traffic Server, nginx and Varnish; see docs/performance.md."""
+"""Measures Sepia against Squid, Traffic Server, nginx and Varnish; see docs/reference/performance.md."""
 
 import argparse
 import fnmatch

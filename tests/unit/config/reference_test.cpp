@@ -5,7 +5,7 @@
 #include "fixture.hpp"
 #include "table.hpp"
 
-// Holds config/sepia.toml and docs/configuration.md against the table of settings.
+// Holds config/sepia.toml and docs/reference/configuration.md against the table of settings.
 namespace sepia::config {
 namespace {
 
@@ -89,7 +89,7 @@ TEST_F(Reference, TheManualHasEverySettingWithItsTypeDefaultAndMark) {
                                    setting.default_value,
                                    setting.reloadable ? "reload" : "restart"));
   }
-  const std::string manual = source_file("docs/configuration.md");
+  const std::string manual = source_file("docs/reference/configuration.md");
   std::vector<std::string> found;
   for (const std::string_view line : split(manual, '\n')) {
     const auto cells = split(line, '|');
@@ -100,7 +100,7 @@ TEST_F(Reference, TheManualHasEverySettingWithItsTypeDefaultAndMark) {
 }
 
 TEST_F(Reference, TheManualHasEveryKeyOfARule) {
-  const std::string manual = source_file("docs/configuration.md");
+  const std::string manual = source_file("docs/reference/configuration.md");
   const auto keys_under = [&](std::string_view heading, std::string_view prefix) {
     const std::string_view rest = std::string_view(manual).substr(manual.find(heading));
     std::set<std::string> keys;
@@ -115,7 +115,7 @@ TEST_F(Reference, TheManualHasEveryKeyOfARule) {
 }
 
 TEST_F(Reference, TheManualsExamplesLoad) {
-  const std::string manual = source_file("docs/configuration.md");
+  const std::string manual = source_file("docs/reference/configuration.md");
   const std::string fence = "```toml\n";
   ASSERT_THAT(manual, testing::HasSubstr(fence));
   for (std::size_t at = 0; (at = manual.find(fence, at)) != std::string::npos;) {
