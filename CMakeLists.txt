@@ -15,11 +15,9 @@ include(cmake/toolchain.cmake)
 include(cmake/modules.cmake)
 
 # src/<module>/CMakeLists.txt names the modules that each one may use.
-foreach(module util access http semantics eviction store telemetry tls net cache upstream proxy
-               admin simulate config cli)
-  if(EXISTS "${PROJECT_SOURCE_DIR}/src/${module}/CMakeLists.txt")
-    add_subdirectory(src/${module})
-  endif()
+foreach(module util acl auth dns http semantics eviction store telemetry tls net cache upstream
+               proxy admin simulate config cli)
+  add_subdirectory(src/${module})
 endforeach()
 
 include(cmake/install.cmake)

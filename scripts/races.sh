@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
-whole_suites=(scenario store cache semantics telemetry upstream access tls net)
+whole_suites=(scenario store cache semantics telemetry upstream dns auth tls net)
 selection="^($(IFS='|' && echo "${whole_suites[*]}")|load\.Soak|e2e\.Crash)\."
 
 cmake --preset races --log-level=WARNING >/dev/null

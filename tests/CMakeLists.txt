@@ -8,13 +8,15 @@ if(TARGET sepia_pch_gtest)
 endif()
 
 # sepia_tests(<name> <directory> [LINKS <library>...] [TIMEOUT <seconds>])
-# One GoogleTest program, <name>_tests, from the .cpp files in <directory>.
+# One GoogleTest program, <name>_tests, from the .cpp files below <directory>. Files named
+# *_child.cpp are programs of their own.
 function(sepia_tests name directory)
   cmake_parse_arguments(PARSE_ARGV 2 arg "" "TIMEOUT" "LINKS")
   if(NOT arg_TIMEOUT)
     set(arg_TIMEOUT 120)
   endif()
-  file(GLOB sources CONFIGURE_DEPENDS "${directory}/*.cpp")
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${directory}/*.cpp")
+  list(FILTER sources EXCLUDE REGEX "_child\\.cpp$")
   add_executable(${name}_tests ${sources})
   target_include_directories(${name}_tests PRIVATE "${PROJECT_SOURCE_DIR}/tests")
   target_link_libraries(${name}_tests PRIVATE ${arg_LINKS} GTest::gmock_main rapidcheck)

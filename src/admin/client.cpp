@@ -90,18 +90,18 @@ Answer ask(const Options& options, const Call& call) {
   net::EventLoop loop;
   // The loop's own limit is the one that counts: it covers connecting too.
   net::asio::co_spawn(loop.get_executor(),
-                      exchange_with(loop.get_executor(), endpoint, request, 2 * call.patience),
+                      exchange_with(loop.get_executor(), endpoint, request, 2 * call.timeout),
                       [&](const std::exception_ptr& error, std::optional<Answer> result) {
                         loop.stop();
                         if (error) std::rethrow_exception(error);
                         answer = std::move(result);
                       });
-  loop.run_for(call.patience);
+  loop.run_for(call.timeout);
   if (answer) return *answer;
   if (loop.stopped()) {
     throw Error("no whole answer from {}; is it Sepia's admin listener?", endpoint.to_string());
   }
-  throw Error("no answer from {} within {}", endpoint.to_string(), format_duration(call.patience));
+  throw Error("no answer from {} within {}", endpoint.to_string(), format_duration(call.timeout));
 }
 
 }  // namespace sepia::admin

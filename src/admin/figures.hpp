@@ -6,7 +6,8 @@
 #include "sepia/cache/reports.hpp"
 #include "sepia/telemetry/metrics.hpp"
 
-// What the API and /metrics say. The names are a public contract, listed in docs/reference/admin.md.
+// What the API and /metrics say. The names are a public contract, listed in
+// docs/reference/admin.md.
 namespace sepia::admin {
 
 struct Figures {

@@ -139,7 +139,7 @@ net::Task<Reply> Routes::health() {
     co_return Reply{503, kPlainText,
                     state == ProxyState::stopping ? "stopping\n" : "unresponsive\n"};
   }
-  co_await run_in(probes_, kProbePatience, [this] {
+  co_await run_in(health_checks_, kProbePatience, [this] {
     disk_failed_ = !services_.cache.stats().store.disk_failure.empty();
     return Reply{};
   });
@@ -184,7 +184,7 @@ net::Task<Reply> Routes::purge(std::string_view query) {
 
 net::Task<Reply> Routes::sweep(Parameter what, Matcher matches) {
   return run_in(
-      sweeps_, kSweepPatience, [this, what = std::move(what), matches = std::move(matches)] {
+      bulk_purges_, kSweepPatience, [this, what = std::move(what), matches = std::move(matches)] {
         const cache::Purged purged = services_.cache.purge_matching([&](std::string_view key) {
           if (stopping_) throw Error("Sepia is stopping");
           return matches(key);
@@ -193,9 +193,9 @@ net::Task<Reply> Routes::sweep(Parameter what, Matcher matches) {
       });
 }
 
-net::Task<Reply> Routes::run_in(Lane& lane, Duration patience, Work work) {
-  auto reply = co_await net::await_callback<Reply>(executor_, patience, [&](const auto& done) {
-    if (!lane.submit([done, work = std::move(work)] { done(result_of(work)); })) {
+net::Task<Reply> Routes::run_in(WorkerPool& pool, Duration timeout, Work work) {
+  auto reply = co_await net::await_callback<Reply>(executor_, timeout, [&](const auto& done) {
+    if (!pool.submit([done, work = std::move(work)] { done(result_of(work)); })) {
       done(error_reply(503, "too many admin requests are waiting", "Retry-After: 1\r\n"));
     }
   });

@@ -5,14 +5,14 @@
 
 #include "sepia/admin/server.hpp"
 #include "sepia/net/asio.hpp"
+#include "sepia/util/worker_pool.hpp"
 
 #include "figures.hpp"
 #include "guard.hpp"
-#include "lane.hpp"
 
 namespace sepia::admin {
 
-// Turns requests into replies, on the listener's thread. What blocks runs in a lane.
+// Turns requests into replies, on the listener's thread. What blocks runs in a worker pool.
 class Routes {
  public:
   // All of these, and the executor's context, must outlive this.
@@ -29,7 +29,7 @@ class Routes {
     std::string name;
     std::string value;
   };
-  // Runs in a lane, perhaps after its request has gone.
+  // Runs in a worker pool, perhaps after its request has gone.
   using Work = std::function<Reply()>;
   using Matcher = std::function<bool(std::string_view key)>;
 
@@ -42,7 +42,7 @@ class Routes {
   net::Task<Reply> purge(std::string_view query);
 
   net::Task<Reply> sweep(Parameter what, Matcher matches);
-  net::Task<Reply> run_in(Lane& lane, Duration patience, Work work);
+  net::Task<Reply> run_in(WorkerPool& pool, Duration timeout, Work work);
   Figures gather() const;
 
   net::Executor executor_;
@@ -52,9 +52,9 @@ class Routes {
   std::atomic<bool> disk_failed_ = false;  // As last seen.
   std::atomic<bool> stopping_ = false;
   // Last, so that their jobs end first. Together they take fewer jobs than there are connections.
-  Lane probes_{1, 2};
-  Lane queries_{2, 32};
-  Lane sweeps_{1, 8};
+  WorkerPool health_checks_{{.thread_name = "sepia-admin", .max_waiting = 2}};
+  WorkerPool queries_{{.thread_name = "sepia-admin", .max_threads = 2, .max_waiting = 32}};
+  WorkerPool bulk_purges_{{.thread_name = "sepia-admin", .max_waiting = 8}};
 };
 
 }  // namespace sepia::admin

@@ -4,37 +4,38 @@
 
 #include "sepia/http/vary.hpp"
 
-#include "assessment.hpp"
 #include "core.hpp"
+#include "fill/cacheability.hpp"
 
 namespace sepia::cache {
 namespace {
 
 // What a resource's running fills offer one request.
-struct Offers {
+struct JoinableFills {
   std::shared_ptr<Fill> arriving;  // Its response matches the request.
   std::shared_ptr<Fill> awaited;   // Its response is expected to. The youngest of those.
   ObjectId expected_id = 0;
 };
 
-Offers find_offers(const Core& core, const FillTable::Locked& table, std::string_view key,
-                   const http::RequestHead& request, ObjectId expected_id) {
-  Offers offers{.expected_id = expected_id};
+JoinableFills find_joinable_fills(const Core& core, const FillTable::Locked& table,
+                                  std::string_view key, const http::RequestHead& request,
+                                  ObjectId expected_id) {
+  JoinableFills joinable{.expected_id = expected_id};
   table.for_each([&](const std::shared_ptr<Fill>& fill) {
     if (!fill->is_storing() || fill->key != key || fill->is_stalled()) return;
-    if (fill->response.answers(request)) offers.arriving = fill;
-    const std::string_view vary = fill->response.vary;
-    offers.expected_id =
+    if (fill->meta.answers(request)) joinable.arriving = fill;
+    const std::string_view vary = fill->meta.vary;
+    joinable.expected_id =
         core.ids.variant(fill->resource, vary, http::variant_selector(vary, request.fields));
   });
   table.for_each([&](const std::shared_ptr<Fill>& fill) {
     if (fill->phase == Fill::Phase::awaiting_head && fill->leads &&
-        fill->id == offers.expected_id && fill->key == key && !fill->not_stored.load() &&
-        (!offers.awaited || fill->started > offers.awaited->started)) {
-      offers.awaited = fill;
+        fill->id == joinable.expected_id && fill->key == key && !fill->not_stored.load() &&
+        (!joinable.awaited || fill->started > joinable.awaited->started)) {
+      joinable.awaited = fill;
     }
   });
-  return offers;
+  return joinable;
 }
 
 std::shared_ptr<Fill> new_fill(std::string_view key, ObjectId id, bool leads) {
@@ -57,21 +58,21 @@ Core::Core(const Options& given, const Clock& time)
       max_object_size(std::min(options.max_object_size.value_or(options.store.disk_budget / 2),
                                store->capacity())),
       prefetches(clock, store->hash_seed()),
-      steward(options, clock, *store, fills),
+      eviction_manager(options, clock, *store, fills),
       analyzer(options.analyse_pages ? semantics::Analyzer::create(options.analysis) : nullptr) {
-  steward.start();
+  eviction_manager.start();
 }
 
 // Each of these calls into the next, and the store also into the steward, until it has stopped.
 Core::~Core() {
   analyzer.reset();
-  steward.stop();
+  eviction_manager.stop();
   store.reset();
 }
 
 void Core::remove(ObjectId id) {
   store->remove(id);
-  steward.removed(id);
+  eviction_manager.removed(id);
 }
 
 Cache::Cache(const Options& options, const Clock& clock)
@@ -83,7 +84,7 @@ const Options& Cache::options() const {
   return core_->options;
 }
 
-PrefetchLedger& Cache::prefetches() {
+PrefetchTracker& Cache::prefetches() {
   return core_->prefetches;
 }
 
@@ -91,62 +92,65 @@ Lookup Cache::look_up(std::string_view key, const http::RequestHead& request) {
   return {*core_, key, request};
 }
 
-void Cache::note_hit(const Copy& copy) {
-  core_->steward.hit(copy.id());
+void Cache::note_hit(const CachedResponse& cached) {
+  core_->eviction_manager.hit(cached.id());
 }
 
-Claim Cache::claim(const Lookup& lookup, const Intent& intent) {
+Claim Cache::claim(const Lookup& lookup, const CollapseOptions& collapse) {
   const ObjectId expected_id = lookup.expected_id();
   auto table = core_->fills.lock(lookup.resource_);
-  const Offers offers = find_offers(*core_, table, lookup.key_, *lookup.request_, expected_id);
+  const JoinableFills joinable =
+      find_joinable_fills(*core_, table, lookup.key_, *lookup.request_, expected_id);
 
-  std::shared_ptr<Fill> followed = intent.may_join ? offers.arriving : nullptr;
-  if (!followed && offers.awaited && core_->clock.now() >= table.note().no_waiting_until &&
-      std::chrono::steady_clock::now() - offers.awaited->started < intent.patience) {
-    followed = offers.awaited;
+  std::shared_ptr<Fill> followed = collapse.may_join ? joinable.arriving : nullptr;
+  if (!followed && joinable.awaited && core_->clock.now() >= table.note().no_waiting_until &&
+      std::chrono::steady_clock::now() - joinable.awaited->started < collapse.timeout) {
+    followed = joinable.awaited;
   }
   if (auto reader = followed ? followed->spool->add_reader() : nullptr) {
-    return Follower(*core_, followed, std::move(reader));
+    return CollapsedReader(*core_, followed, std::move(reader));
   }
-  if (intent.may_look_again && core_->fills.epoch(lookup.resource_) != lookup.fill_epoch_) {
+  if (collapse.may_look_again && core_->fills.epoch(lookup.resource_) != lookup.fill_epoch_) {
     return LookAgain{};
   }
-  auto fill = new_fill(lookup.key_, offers.expected_id, intent.may_lead);
+  auto fill = new_fill(lookup.key_, joinable.expected_id, collapse.may_lead);
   table.add(fill);
-  return Filler(*core_, std::move(fill));
+  return CacheWriter(*core_, std::move(fill));
 }
 
-std::optional<Filler> Cache::claim_background(const Lookup& lookup) {
+std::optional<CacheWriter> Cache::claim_background(const Lookup& lookup) {
   const ObjectId expected_id = lookup.expected_id();
   auto table = core_->fills.lock(lookup.resource_);
-  const Offers offers = find_offers(*core_, table, lookup.key_, *lookup.request_, expected_id);
-  if (offers.arriving || offers.awaited || core_->clock.now() < table.note().no_background_until) {
+  const JoinableFills joinable =
+      find_joinable_fills(*core_, table, lookup.key_, *lookup.request_, expected_id);
+  if (joinable.arriving || joinable.awaited ||
+      core_->clock.now() < table.note().no_background_until) {
     return std::nullopt;
   }
   // It may be stored after all: on disk, or by a fetch that ended since the lookup.
-  if (!lookup.copy_ && core_->store->contains(offers.expected_id) &&
-      std::ranges::count(lookup.passed_over_, offers.expected_id) == 0) {
+  if (!lookup.cached_ && core_->store->contains(joinable.expected_id) &&
+      std::ranges::count(lookup.passed_over_, joinable.expected_id) == 0) {
     return std::nullopt;
   }
-  auto fill = new_fill(lookup.key_, offers.expected_id, true);
-  fill->background = !lookup.copy_;
+  auto fill = new_fill(lookup.key_, joinable.expected_id, true);
+  fill->background = !lookup.cached_;
   table.add(fill);
-  return Filler(*core_, std::move(fill));
+  return CacheWriter(*core_, std::move(fill));
 }
 
-std::optional<http::NotStored> Cache::would_refuse(const Arrival& arrival) const {
-  return Assessment(arrival).refusal(core_->max_object_size);
+std::optional<http::NotStored> Cache::would_refuse(const OriginResponse& fetched) const {
+  return Cacheability(fetched).refusal(core_->max_object_size);
 }
 
-void Cache::discard(const Copy& copy) {
-  if (copy.object() && is_current(*core_->store, *copy.object())) core_->remove(copy.id());
+void Cache::discard(const CachedResponse& cached) {
+  if (cached.object() && is_current(*core_->store, *cached.object())) core_->remove(cached.id());
 }
 
 std::size_t Cache::invalidate(std::string_view key, std::function<void(bool)> durable) {
   const ObjectId resource = core_->ids.resource(key);
-  core_->fills.call_off(resource, http::NotStored::purged, [](const Fill&) { return true; });
+  core_->fills.cancel(resource, http::NotStored::purged, [](const Fill&) { return true; });
   const std::vector<ObjectId> removed = core_->store->purge(resource, std::move(durable));
-  for (const ObjectId id : removed) core_->steward.removed(id);
+  for (const ObjectId id : removed) core_->eviction_manager.removed(id);
   if (!removed.empty()) core_->fills.lock(resource).set_note({.reason = http::NotStored::purged});
   return removed.size();
 }

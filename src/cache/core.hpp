@@ -3,12 +3,12 @@
 #include <memory>
 
 #include "sepia/cache/options.hpp"
-#include "sepia/cache/prefetch_ledger.hpp"
+#include "sepia/cache/prefetch_tracker.hpp"
 
-#include "fill_table.hpp"
-#include "ids.hpp"
-#include "quota.hpp"
-#include "steward.hpp"
+#include "eviction/eviction_manager.hpp"
+#include "fill/fill_table.hpp"
+#include "fill/quota.hpp"
+#include "keys/id_hasher.hpp"
 
 namespace sepia::cache {
 
@@ -27,10 +27,10 @@ struct Core {
   Quota fill_memory;
   FillTable fills;
   std::unique_ptr<store::Store> store;
-  const Ids ids;
+  const IdHasher ids;
   const std::uint64_t max_object_size;
-  PrefetchLedger prefetches;
-  Steward steward;
+  PrefetchTracker prefetches;
+  EvictionManager eviction_manager;
   std::unique_ptr<semantics::Analyzer> analyzer;  // Null if pages are not analysed.
 };
 

@@ -28,8 +28,8 @@ std::chrono::steady_clock::time_point disk_deadline(const Core& core) {
   return std::chrono::steady_clock::now() + core.options.disk_timeout;
 }
 
-std::vector<store::Entry> all_variants(Core& core, ObjectId resource) {
-  std::vector<store::Entry> entries;
+std::vector<store::Variant> all_variants(Core& core, ObjectId resource) {
+  std::vector<store::Variant> entries;
   if (!core.store->find(resource, entries)) {
     get_by(future_of<bool>(
                [&](const auto& done) { core.store->discover(resource, [done] { done(true); }); }),
@@ -61,11 +61,11 @@ Purged Cache::purge(std::string_view key) {
 }
 
 Purged Cache::purge_matching(const std::function<bool(std::string_view)>& matches) {
-  core_->fills.call_off_all(http::NotStored::purged,
-                            [&](const Fill& fill) { return matches(fill.key); });
+  core_->fills.cancel_all(http::NotStored::purged,
+                          [&](const Fill& fill) { return matches(fill.key); });
   std::set<std::string> keys;
   core_->store->scan([&](const store::Record& record) {
-    const auto response = StoredResponse::decode(record.metadata);
+    const auto response = ResponseMeta::decode(record.metadata);
     if (response && matches(response->key)) keys.emplace(response->key);
   });
   return purge_keys(*this, *core_, keys);
@@ -75,14 +75,14 @@ Explanation Cache::explain(std::string_view key) {
   const ObjectId resource = core_->ids.resource(key);
   const Time now = core_->clock.now();
   Explanation explanation{.key = std::string(key)};
-  for (const store::Entry& entry : all_variants(*core_, resource)) {
+  for (const store::Variant& entry : all_variants(*core_, resource)) {
     const store::ObjectPtr object = entry.object
                                         ? entry.object
                                         : get_by(future_of<store::ObjectPtr>([&](const auto& done) {
                                                    core_->store->load(entry.id, done);
                                                  }),
                                                  disk_deadline(*core_));
-    const auto response = object ? StoredResponse::decode(object->metadata) : std::nullopt;
+    const auto response = object ? ResponseMeta::decode(object->metadata) : std::nullopt;
     if (!response || response->key != key) continue;
     explanation.variants.push_back({
         .status = response->status,
@@ -95,10 +95,10 @@ Explanation Cache::explain(std::string_view key) {
         .has_validator = response->validators.any(),
         .age = response->freshness.age(now),
         .remaining = response->freshness.remaining(now),
-        .standing = core_->steward.explain(entry.id),
+        .standing = core_->eviction_manager.explain(entry.id),
     });
   }
-  if (explanation.variants.empty()) explanation.history = core_->steward.explain(resource);
+  if (explanation.variants.empty()) explanation.history = core_->eviction_manager.explain(resource);
 
   const auto table = core_->fills.lock(resource);
   table.for_each([&](const auto& fill) { explanation.filling |= fill->key == key; });
@@ -115,7 +115,7 @@ Stats Cache::stats() {
   };
   core_->fills.report(stats);
   stats.prefetch = core_->prefetches.stats();
-  core_->steward.report(stats);
+  core_->eviction_manager.report(stats);
   stats.store = core_->store->stats();
   if (core_->analyzer) stats.analysis = core_->analyzer->stats();
   return stats;
@@ -123,7 +123,7 @@ Stats Cache::stats() {
 
 void Cache::wait_until_idle() {
   if (core_->analyzer) core_->analyzer->wait_until_idle();
-  core_->steward.drain();
+  core_->eviction_manager.drain();
 }
 
 }  // namespace sepia::cache

@@ -67,7 +67,7 @@ void check_health(config::Sources sources) {
   sources.overrides.push_back({"admin.token", "unused"});
   const admin::Options listener{.listen = find_listener(std::move(sources)).listen};
   const admin::Answer answer =
-      admin::ask(listener, {.path = "/healthz", .patience = std::chrono::seconds(5)});
+      admin::ask(listener, {.path = "/healthz", .timeout = std::chrono::seconds(5)});
   const auto lines = split(trim(answer.body), '\n');
   if (answer.status != 200) {
     throw Error("not healthy: {} answered with status {}: {}",
@@ -144,7 +144,7 @@ void add_purge_command(CLI::App& app) {
                   .path = "/api/v1/purge",
                   .parameter = scope.get_single_name(),
                   .value = scope.results().back(),
-                  .patience = std::chrono::minutes(61)},
+                  .timeout = std::chrono::minutes(61)},
                  purge_text);
   });
 }

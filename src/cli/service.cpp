@@ -38,7 +38,7 @@ Service::Service(const config::Settings& settings, const Clock& clock,
       metrics_(clock),
       cache_(settings.cache, clock),
       url_rules_(url_rules_of(settings)),
-      resolver_(upstream::Resolver::create(settings.dns, clock)) {
+      resolver_(dns::Resolver::create(settings.dns, clock)) {
   std::optional<std::uint16_t> admin_port;
   if (const auto endpoint = admin_.endpoint()) admin_port = endpoint->port;
   server_.start({clock, cache_, *resolver_, access_log_, metrics_, admin_port});

@@ -1,9 +1,9 @@
 pkg_check_modules(config_libraries REQUIRED IMPORTED_TARGET tomlplusplus re2)
 
-sepia_module(config USES access eviction http semantics telemetry tls
+sepia_module(config USES acl auth eviction http semantics telemetry tls
              LINKS PkgConfig::config_libraries)
 # Of the other modules it needs the options alone, which are plain structs.
-foreach(module admin cache proxy store upstream)
+foreach(module admin cache dns proxy store upstream)
   set(root "${PROJECT_BINARY_DIR}/include/config/sepia")
   file(CREATE_LINK "${PROJECT_SOURCE_DIR}/include/sepia/${module}" "${root}/${module}" SYMBOLIC)
 endforeach()

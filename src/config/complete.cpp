@@ -1,6 +1,6 @@
 #include "complete.hpp"
 
-#include "sepia/access/users.hpp"
+#include "sepia/auth/users.hpp"
 #include "sepia/eviction/policy.hpp"
 #include "sepia/eviction/subjects.hpp"
 #include "sepia/tls/authority.hpp"
@@ -98,7 +98,7 @@ void check_access_rules(const proxy::Options& proxy, const Given& given) {
   if (proxy.access.rules.empty()) return;
   const std::vector<Value> values = given.at("access.rules").as_list();
   for (std::size_t i = 0; i < values.size(); ++i) {
-    const proxy::AccessRule& rule = proxy.access.rules[i];
+    const acl::AccessRule& rule = proxy.access.rules[i];
     if (!rule.users.empty() && proxy.auth.htpasswd.empty()) {
       member_of(values[i], "users").fail("a rule on users needs logins; set auth.htpasswd");
     }
@@ -138,7 +138,7 @@ void check_tls(const proxy::Options& proxy, const Given& given) {
 
 void check_other_files(const Settings& settings, const Given& given) {
   if (const auto& file = settings.proxy.auth.htpasswd; !file.empty()) {
-    read_named_file(given.at("auth.htpasswd"), [&] { access::Users::load(file); });
+    read_named_file(given.at("auth.htpasswd"), [&] { auth::Users::load(file); });
   }
   if (given.contains("dns.hosts_file") && !settings.dns.hosts_file.empty()) {
     read_named_file(given.at("dns.hosts_file"), [&] { read_text_file(settings.dns.hosts_file); });

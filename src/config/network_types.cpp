@@ -1,6 +1,7 @@
 #include "sepia/util/base64.hpp"
 #include "sepia/util/domain_set.hpp"
 #include "sepia/util/error.hpp"
+#include "sepia/util/percent.hpp"
 #include "sepia/util/text.hpp"
 
 #include "types.hpp"
@@ -61,20 +62,6 @@ std::optional<upstream::Parent> parse_host_and_port(std::string_view text) {
   return upstream::Parent{to_lower(host), *port};
 }
 
-std::string decode_percents(std::string_view text) {
-  std::string decoded;
-  for (std::size_t i = 0; i < text.size(); ++i) {
-    if (text[i] == '%' && i + 2 < text.size() && hex_value(text[i + 1]) >= 0 &&
-        hex_value(text[i + 2]) >= 0) {
-      decoded += static_cast<char>(hex_value(text[i + 1]) * 16 + hex_value(text[i + 2]));
-      i += 2;
-    } else {
-      decoded += text[i];
-    }
-  }
-  return decoded;
-}
-
 std::optional<upstream::Parent> read_parent(Value value) {
   constexpr std::string_view kWhat = "[http://][user:password@]host:port";
   value.secret = true;
@@ -95,7 +82,7 @@ std::optional<upstream::Parent> read_parent(Value value) {
   if (colon == std::string_view::npos || login.substr(colon).starts_with("://")) {
     value.expected(kWhat);
   }
-  parent->authorization = "Basic " + encode_base64(decode_percents(login));
+  parent->authorization = "Basic " + encode_base64(percent_decode(login));
   return parent;
 }
 
@@ -141,7 +128,7 @@ Type<std::string> domain() {
           quote};
 }
 
-Type<proxy::PortRange> port_range() {
+Type<acl::PortRange> port_range() {
   return {"port",
           [](const Value& value) {
             const auto ends = split(value.text, '-');
@@ -150,9 +137,9 @@ Type<proxy::PortRange> port_range() {
             if (ends.size() > 2 || !first || !last || *first > *last) {
               value.expected("a port from 1 to 65535, or a range such as \"1025-65535\"");
             }
-            return proxy::PortRange{*first, *last};
+            return acl::PortRange{*first, *last};
           },
-          [](const proxy::PortRange& range) {
+          [](const acl::PortRange& range) {
             return range.first == range.last ? fmt::to_string(range.first)
                                              : fmt::format("\"{}-{}\"", range.first, range.last);
           }};

@@ -4,7 +4,8 @@
 #include "mirrors.hpp"
 #include "table.hpp"
 
-// To add a setting: one entry here, one in config/sepia.toml and one in docs/reference/configuration.md.
+// To add a setting: one entry here, one in config/sepia.toml and one in
+// docs/reference/configuration.md.
 namespace sepia::config {
 namespace {
 
@@ -127,12 +128,12 @@ void add_prefetch(Table& table, proxy::PrefetchOptions& prefetch) {
   table.add_live("prefetch.fetches_per_host", prefetch.fetches_per_host, integer(1, 256));
 }
 
-void add_access(Table& table, proxy::AccessOptions& access) {
+void add_access(Table& table, acl::Options& access) {
   table.add_live("access.allow", access.allow, networks());
   table.add_live("access.safe_ports", access.safe_ports, list_of(port_range()));
   table.add_live("access.connect_ports", access.connect_ports, list_of(port_range()));
   table.add_live("access.contact", access.contact, text("one line of text", is_one_line));
-  table.add_live("access.rules", access.rules, list_of(rule_type<proxy::AccessRule>()));
+  table.add_live("access.rules", access.rules, list_of(rule_type<acl::AccessRule>()));
 }
 
 void add_auth(Table& table, proxy::AuthOptions& auth) {
@@ -183,7 +184,7 @@ void add_upstream(Table& table, upstream::Options& options) {
   table.add_live("upstream.max_idle_per_host", options.max_idle_per_host, integer(0));
 }
 
-void add_dns(Table& table, upstream::DnsOptions& dns) {
+void add_dns(Table& table, dns::Options& dns) {
   table.add("dns.servers", dns.servers, list_of(name_server()));
   table.add("dns.hosts_file", dns.hosts_file, path());
   table.add("dns.max_ttl", dns.max_ttl, duration());
@@ -272,7 +273,7 @@ Table table_of(cache::MirrorRule& rule) {
 }
 
 // An empty condition is refused: it reads as "nobody", but would apply to everybody.
-Table table_of(proxy::AccessRule& rule) {
+Table table_of(acl::AccessRule& rule) {
   Table table;
   table.add("access.rules.action", rule.allow, enumeration<bool>({"deny", "allow"}));
   table.add("access.rules.clients", rule.clients, not_empty(networks()));

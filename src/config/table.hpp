@@ -54,7 +54,7 @@ class Table {
 Table table_of(Settings& settings);
 Table table_of(cache::UrlRule& rule);
 Table table_of(cache::MirrorRule& rule);
-Table table_of(proxy::AccessRule& rule);
+Table table_of(acl::AccessRule& rule);
 
 // "; did you mean NAME?" if one of `names` is close to `unknown`; otherwise empty.
 std::string suggest(std::string_view unknown, const std::vector<std::string>& names);

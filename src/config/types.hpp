@@ -54,7 +54,7 @@ Type<Endpoint> listener();
 Type<Endpoint> name_server();
 Type<std::string> host_and_port();  // May be empty.
 Type<std::string> domain();
-Type<proxy::PortRange> port_range();
+Type<acl::PortRange> port_range();
 Type<std::vector<Network>> networks();
 Type<std::optional<upstream::Parent>> parent();
 

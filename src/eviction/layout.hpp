@@ -58,7 +58,7 @@ class Layout {
 };
 
 constexpr bool is_request(Occasion occasion) {
-  return occasion == Occasion::miss || occasion == Occasion::insisted;
+  return occasion == Occasion::miss || occasion == Occasion::forced;
 }
 
 }  // namespace sepia::eviction

@@ -2,6 +2,8 @@
 
 #include <array>
 
+#include "sepia/http/package_index.hpp"
+
 namespace sepia::http {
 namespace {
 
@@ -41,23 +43,12 @@ bool satisfies_client(const Freshness& freshness, const CacheControl& request, T
   return !request.min_fresh || freshness.remaining(now) >= *request.min_fresh;
 }
 
-// An outdated index fails its package manager's hash checks.
-bool is_repository_index(std::string_view url) {
-  const std::string_view file = url.substr(url.rfind('/') + 1);
-  const std::string_view stem = file.substr(0, file.find('.'));
-  return stem == "InRelease" || stem == "Release" || stem == "Packages" || stem == "Sources" ||
-         stem == "repomd" || stem == "APKINDEX" ||
-         (url.find("/dists/") != std::string_view::npos &&
-          url.find("/by-hash/") == std::string_view::npos);
-}
-
 }  // namespace
 
 Heuristic Heuristic::for_url(std::string_view url) {
   const bool script =
       url.find('?') != std::string_view::npos || url.find("/cgi-bin/") != std::string_view::npos;
-  return script || is_repository_index(url) ? Heuristic{.share = 0, .max = Duration{0}}
-                                            : Heuristic{};
+  return script || is_package_index(url) ? Heuristic{.share = 0, .max = Duration{0}} : Heuristic{};
 }
 
 bool states_lifetime(const ResponseHead& response, const CacheControl& directives) {

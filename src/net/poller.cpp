@@ -65,13 +65,14 @@ void Poller::park(Operation& operation) {
 }
 
 void Poller::turn() {
-  if (due_.empty() && crowd_.is_gathering()) std::this_thread::sleep_for(Crowd::kPause);
+  if (due_.empty() && coalescer_.is_gathering())
+    std::this_thread::sleep_for(EventCoalescer::kPause);
   in_turn_ = true;
   const bool more_events = collect_events() == kMaxEventsPerTurn;
   for (int round = 0; round < kMaxRoundsPerTurn && !due_.empty(); ++round) run_round();
   in_turn_ = false;
 
-  if (!due_.empty() || more_events || crowd_.is_present()) {
+  if (!due_.empty() || more_events || coalescer_.is_present()) {
     post_turn();
   } else if (!parked_.empty()) {
     await_events();
@@ -87,21 +88,21 @@ std::size_t Poller::collect_events() {
   std::array<::epoll_event, kMaxEventsPerTurn> events;
   const auto count = static_cast<std::size_t>(
       std::max(::epoll_wait(events_.native_handle(), events.data(), kMaxEventsPerTurn, 0), 0));
-  crowd_.begin_turn(SteadyClock::now());
+  coalescer_.begin_turn(SteadyClock::now());
   for (const ::epoll_event& event : std::span(events).first(count)) {
     auto& socket = *static_cast<PolledSocket*>(event.data.ptr);
-    crowd_.note_event(socket.last_heard_);
+    coalescer_.note_event(socket.last_heard_);
     socket.note_events(event.events);
   }
   return count;
 }
 
 void Poller::run_round() {
-  std::array<Transfer, Transfers::kMaxAtOnce> transfers;
-  std::array<Operation*, Transfers::kMaxAtOnce> transferring{};
+  std::array<Transfer, IoBatch::kMaxAtOnce> transfers;
+  std::array<Operation*, IoBatch::kMaxAtOnce> transferring{};
   std::size_t count = 0;
   List taken;
-  for (std::size_t i = 0; i < Transfers::kMaxAtOnce && !due_.empty(); ++i) {
+  for (std::size_t i = 0; i < IoBatch::kMaxAtOnce && !due_.empty(); ++i) {
     Operation& operation = due_.front();
     taken.splice(taken.end(), due_, due_.begin());
     if (const auto transfer = operation.socket.next_transfer(operation)) {
@@ -110,7 +111,7 @@ void Poller::run_round() {
     }
   }
 
-  transfers_.perform(std::span(transfers).first(count));
+  batch_.perform(std::span(transfers).first(count));
   for (std::size_t i = 0; i < count; ++i) {
     transferring[i]->socket.note_transfer(*transferring[i], transfers[i].result);
   }

@@ -5,8 +5,8 @@
 
 #include "sepia/net/polled_socket.hpp"
 
-#include "crowd.hpp"
-#include "transfers.hpp"
+#include "event_coalescer.hpp"
+#include "io_batch.hpp"
 
 namespace sepia::net {
 
@@ -43,8 +43,8 @@ class Poller final : public asio::execution_context::service {
   void await_events();
 
   asio::posix::basic_stream_descriptor<Executor> events_;
-  Transfers transfers_;
-  Crowd crowd_;
+  IoBatch batch_;
+  EventCoalescer coalescer_;
   List due_;
   List parked_;
   bool in_turn_ = false;

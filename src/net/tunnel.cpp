@@ -2,7 +2,7 @@
 
 #include "sepia/net/side_task.hpp"
 
-#include "pipes.hpp"
+#include "pipe_pool.hpp"
 #include "read_size.hpp"
 
 namespace sepia::net {
@@ -15,7 +15,7 @@ struct TunnelState {
   Duration idle_timeout;
   SteadyClock::time_point last_activity = SteadyClock::now();
   Io ending = Io::closed;
-  std::shared_ptr<PipeStock> pipes = PipeStock::share();
+  std::shared_ptr<PipePool> pipes = PipePool::share();
 
   Duration time_left() const {
     return std::chrono::ceil<Duration>(last_activity + idle_timeout - SteadyClock::now());
@@ -61,7 +61,7 @@ class OneWay {
     }
     auto pipe = tunnel_.pipes->borrow();
     const auto size =
-        pipe ? from_.read_into_pipe(pipe->write_end.get(), PipeStock::kCapacity) : std::nullopt;
+        pipe ? from_.read_into_pipe(pipe->write_end.get(), PipePool::kCapacity) : std::nullopt;
     if (!size) {
       in_bulk_ = false;
     } else if (*size > 0) {

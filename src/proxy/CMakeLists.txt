@@ -1,1 +1,1 @@
-sepia_module(proxy USES access cache http net telemetry tls upstream PRECOMPILED asio)
+sepia_module(proxy USES acl auth cache http net telemetry tls upstream PRECOMPILED asio)

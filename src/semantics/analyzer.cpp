@@ -2,19 +2,15 @@
 
 #include <algorithm>
 #include <atomic>
-#include <condition_variable>
-#include <deque>
-#include <future>
-#include <mutex>
-#include <thread>
+#include <stop_token>
 
 #include "sepia/util/error.hpp"
 #include "sepia/util/log.hpp"
 #include "sepia/util/text.hpp"
-#include "sepia/util/thread_name.hpp"
+#include "sepia/util/worker_pool.hpp"
 
-#include "child_process.hpp"
-#include "wire.hpp"
+#include "child/child_process.hpp"
+#include "child/protocol.hpp"
 
 namespace sepia::semantics {
 namespace {
@@ -36,10 +32,10 @@ class Supervisor {
 
   std::optional<Summary> analyse(const Document& document) {
     if (!ensure_child()) return std::nullopt;
-    const std::optional<std::string> reply =
-        child_->exchange(wire::encode(document), {options_.time_limit, options_.wait_limit, stop_});
+    const std::optional<std::string> reply = child_->exchange(
+        protocol::encode(document), {options_.time_limit, options_.wait_limit, stop_});
     if (reply && reply->empty()) return std::nullopt;
-    std::optional<Summary> summary = reply ? wire::decode_summary(*reply) : std::nullopt;
+    std::optional<Summary> summary = reply ? protocol::decode_summary(*reply) : std::nullopt;
     if (!summary) child_.reset();
     return summary;
   }
@@ -67,11 +63,11 @@ class Supervisor {
 
   void start_child() {
     child_.emplace(options_.program);
-    const wire::Limits limits{options_.max_page_size, options_.memory_limit};
+    const protocol::ChildLimits limits{options_.max_page_size, options_.memory_limit};
     const std::optional<std::string> state =
-        child_->exchange(wire::encode(limits), {kStartLimit, kStartLimit, stop_});
+        child_->exchange(protocol::encode(limits), {kStartLimit, kStartLimit, stop_});
     if (!state) throw Error("the HTML parser's process ended or hung as it started");
-    if (*state != wire::kReady) throw Error("{}", printable(state->substr(0, 200)));
+    if (*state != protocol::kReady) throw Error("{}", printable(state->substr(0, 200)));
   }
 
   const Options& options_;
@@ -87,74 +83,44 @@ class QueuedAnalyzer final : public Analyzer {
  public:
   explicit QueuedAnalyzer(Options options) : options_(std::move(options)) {
     options_.max_page_size = std::min(options_.max_page_size, kLargestPage);
-    thread_ = std::jthread([this](const std::stop_token& stop) { work(stop); });
+  }
+
+  // The waiting pages fail at once, so that each caller still gets its answer.
+  ~QueuedAnalyzer() override {
+    stop_.request_stop();
+    pool_.stop(WorkerPool::WaitingJobs::run);
   }
 
   bool submit(Document document, Done done) override {
-    return enqueue({std::move(document), std::move(done)}, options_.queue_length);
+    const bool queued = pool_.submit([this, page = truncated(std::move(document)),
+                                      done = std::move(done)] { done(analyse_in_child(page)); });
+    if (!queued) ++shed_;
+    return queued;
   }
 
   std::optional<Summary> analyse(Document document) override {
-    const auto promise = std::make_shared<std::promise<std::optional<Summary>>>();
-    auto result = promise->get_future();
-    const auto done = [promise](std::optional<Summary> summary) {
-      promise->set_value(std::move(summary));
-    };
-    enqueue({std::move(document), done}, std::nullopt);
-    return result.get();
+    std::optional<Summary> summary;
+    const Document page = truncated(std::move(document));
+    pool_.run_and_wait([&] { summary = analyse_in_child(page); });
+    return summary;
   }
 
-  void wait_until_idle() override {
-    std::unique_lock lock(mutex_);
-    idle_.wait(lock, [&] { return unfinished_ == 0; });
-  }
+  void wait_until_idle() override { pool_.wait_until_idle(); }
 
   Stats stats() const override { return {analysed_, failed_, shed_, restarts_}; }
 
  private:
-  struct Job {
-    Document document;
-    Done done;
-  };
-
-  bool enqueue(Job job, std::optional<std::size_t> may_wait) {
-    if (job.document.body.size() > options_.max_page_size) {
-      job.document.body = job.document.body.substr(0, options_.max_page_size);
+  Document truncated(Document document) const {
+    if (document.body.size() > options_.max_page_size) {
+      document.body = document.body.substr(0, options_.max_page_size);
     }
-    {
-      const std::lock_guard lock(mutex_);
-      // The first unfinished page is the child's; the others wait.
-      if (may_wait && unfinished_ > *may_wait) {
-        ++shed_;
-        return false;
-      }
-      jobs_.push_back(std::move(job));
-      ++unfinished_;
-    }
-    arrived_.notify_one();
-    return true;
+    return document;
   }
 
-  // Null once a stop is requested and no job is left.
-  std::optional<Job> next_job(const std::stop_token& stop) {
-    std::unique_lock lock(mutex_);
-    if (!arrived_.wait(lock, stop, [&] { return !jobs_.empty(); })) return std::nullopt;
-    Job job = std::move(jobs_.front());
-    jobs_.pop_front();
-    return job;
-  }
-
-  void work(const std::stop_token& stop) {
-    name_this_thread("sepia-analyzer");
-    Supervisor supervisor(options_, stop, restarts_);
-    while (std::optional<Job> job = next_job(stop)) {
-      std::optional<Summary> summary = supervisor.analyse(job->document);
-      ++(summary ? analysed_ : failed_);
-      job->done(std::move(summary));
-      job.reset();
-      const std::lock_guard lock(mutex_);
-      if (--unfinished_ == 0) idle_.notify_all();
-    }
+  std::optional<Summary> analyse_in_child(const Document& document) {
+    std::optional<Summary> summary = supervisor_.analyse(document);
+    ++(summary ? analysed_ : failed_);
+    return summary;
   }
 
   Options options_;
@@ -163,13 +129,9 @@ class QueuedAnalyzer final : public Analyzer {
   std::atomic<std::uint64_t> shed_ = 0;
   std::atomic<std::uint64_t> restarts_ = 0;
 
-  std::mutex mutex_;
-  std::condition_variable_any arrived_;
-  std::condition_variable idle_;
-  std::deque<Job> jobs_;        // Guarded by mutex_.
-  std::size_t unfinished_ = 0;  // Likewise. Counts the job in progress too.
-
-  std::jthread thread_;  // Last, so that it is joined first.
+  std::stop_source stop_;
+  Supervisor supervisor_{options_, stop_.get_token(), restarts_};  // For the pool's one thread.
+  WorkerPool pool_{{.thread_name = "sepia-analyzer", .max_waiting = options_.queue_length}};
 };
 
 }  // namespace

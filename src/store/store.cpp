@@ -7,10 +7,10 @@
 
 #include "sepia/util/error.hpp"
 
-#include "hot_bodies.hpp"
-#include "index.hpp"
-#include "mover.hpp"
-#include "object_reader.hpp"
+#include "index/index.hpp"
+#include "index/object_reader.hpp"
+#include "index/size_class_migrator.hpp"
+#include "memory/hot_bodies.hpp"
 
 namespace sepia::store {
 namespace {
@@ -24,7 +24,7 @@ class RocksStore final : public Store {
                  if (started_ && events_.lost) events_.lost(id);
                }),
         reader_(index_, *disk_),
-        mover_(index_, disk_),
+        migrator_(index_, disk_),
         hot_bodies_(disk_->readers()) {
     disk_->start({[this] { index_.rewrite_catalog(); }, [this] { index_.lose_incomplete(); },
                   [this](ObjectId id, Serial serial) { index_.lose_body(id, serial); }});
@@ -33,7 +33,7 @@ class RocksStore final : public Store {
   ~RocksStore() override {
     stopping_ = true;
     if (loader_.joinable()) loader_.join();
-    mover_.stop();
+    migrator_.stop();
     disk_->close();
   }
 
@@ -46,16 +46,16 @@ class RocksStore final : public Store {
     });
   }
 
-  std::uint64_t hash_seed() const override { return disk_->volume().home().seed(); }
+  std::uint64_t hash_seed() const override { return disk_->volume().directory().seed(); }
   std::uint64_t capacity() const override { return disk_->volume().limits().capacity; }
   std::uint32_t overhead(std::size_t metadata_size) const override {
     return static_cast<std::uint32_t>(metadata_size + sizeof(ObjectId)) + 2 * kChunkOverhead +
            kCatalogOverhead;
   }
 
-  bool find(ObjectId resource, std::vector<Entry>& entries) override {
+  bool find(ObjectId resource, std::vector<Variant>& entries) override {
     const bool complete = index_.find(resource, entries);
-    for (const Entry& entry : entries) {
+    for (const Variant& entry : entries) {
       if (entry.object) hot_bodies_.note_use(*entry.object);
     }
     return complete;
@@ -90,7 +90,7 @@ class RocksStore final : public Store {
     const auto body = static_cast<const BodyWriter&>(*writer).finish();
     if (!body) return nullptr;
     ObjectPtr object = index_.commit(id, std::move(metadata), body);
-    if (body->chunks()->family() != index_.family_for(object->size)) mover_.add(id);
+    if (body->chunks()->family() != index_.family_for(object->size)) migrator_.add(id);
     return object;
   }
 
@@ -117,7 +117,7 @@ class RocksStore final : public Store {
   }
   void settle() override {
     if (started_) std::shared_future(loader_is_done_).wait();
-    mover_.drain();
+    migrator_.drain();
     disk_->settle();
   }
 
@@ -146,7 +146,7 @@ class RocksStore final : public Store {
   const std::shared_ptr<Disk> disk_;  // Shared with streamed bodies, which may outlive the store.
   Index index_;
   ObjectReader reader_;
-  Mover mover_;
+  SizeClassMigrator migrator_;
   HotBodies hot_bodies_;
 
   Events events_;  // Set before `started_`.

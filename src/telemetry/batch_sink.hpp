@@ -24,7 +24,7 @@ class BatchSink final : public spdlog::sinks::base_sink<spdlog::details::null_mu
   // The backlog goes to the new file.
   void set_file(LogFile file) { file_ = std::move(file); }
   // How long flush() waits for room.
-  void set_patience(Duration patience) { patience_ = patience; }
+  void set_patience(Duration timeout) { patience_ = timeout; }
 
   bool has_backlog() const { return !backlog_.empty(); }
   void drop_backlog() {

@@ -7,7 +7,7 @@
 
 namespace sepia::telemetry {
 
-void HostTable::Slot::assign(std::string_view host) {
+void HostTable::Row::assign(std::string_view host) {
   // Every store releases, so a reader that sees one of them also sees the odd version.
   version.add(1);
   for (Counter* figure : {&requests, &origin_bytes, &tunnelled_bytes, &saved_bytes}) figure->set(0);
@@ -16,7 +16,7 @@ void HostTable::Slot::assign(std::string_view host) {
   version.add(1);
 }
 
-std::optional<HostCost> HostTable::Slot::read() const {
+std::optional<HostCost> HostTable::Row::read() const {
   const std::uint64_t before = version.get();
   if (before == 0 || before % 2 == 1) return std::nullopt;
   const std::string host(name.begin(), name.begin() + name_size);
@@ -40,7 +40,7 @@ void HostTable::add(std::string_view host, const Traffic& traffic) {
   }
   set.weights[way] +=
       kHeadBytes + traffic.origin_bytes + traffic.tunnelled_bytes + traffic.saved_bytes;
-  Slot& slot = set.slots[way];
+  Row& slot = set.slots[way];
   slot.requests.add(traffic.requests);
   slot.origin_bytes.add(traffic.origin_bytes);
   slot.tunnelled_bytes.add(traffic.tunnelled_bytes);
@@ -50,7 +50,7 @@ void HostTable::add(std::string_view host, const Traffic& traffic) {
 std::vector<HostCost> HostTable::read() const {
   std::vector<HostCost> hosts;
   for (const Set& set : sets_) {
-    for (const Slot& slot : set.slots) {
+    for (const Row& slot : set.slots) {
       if (auto cost = slot.read()) hosts.push_back(std::move(*cost));
     }
   }

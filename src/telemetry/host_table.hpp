@@ -33,7 +33,7 @@ class HostTable {
   static constexpr std::size_t kWays = 8;
   static constexpr std::size_t kMaxName = 255;
 
-  struct Slot {
+  struct Row {
     Counter version;  // Odd while the slot changes hands; zero before its first use.
     Counter requests;
     Counter origin_bytes;
@@ -50,7 +50,7 @@ class HostTable {
     // Only the adding thread uses these two.
     std::array<std::uint64_t, kWays> hashes{};
     std::array<std::uint64_t, kWays> weights{};
-    std::array<Slot, kWays> slots;
+    std::array<Row, kWays> slots;
   };
 
   const std::uint64_t seed_;

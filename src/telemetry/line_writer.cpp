@@ -27,7 +27,7 @@ constexpr Duration kLinger{1000};
 constexpr Duration kRecovery{1000};
 
 // What other threads ask of the writer's next round.
-struct Orders {
+struct PendingCommands {
   std::optional<LogFile> file;
   std::function<void()> at_switch;
   bool reopen = false;
@@ -43,9 +43,9 @@ void block_signals() {
 
 }  // namespace
 
-class LineWriter::Worker {
+class LineWriter::Impl {
  public:
-  Worker(Options options, LogFile file)
+  Impl(Options options, LogFile file)
       : options_(std::move(options)),
         wakeup_(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
         sink_(std::make_shared<BatchSink>(std::move(file))),
@@ -64,9 +64,9 @@ class LineWriter::Worker {
   }
 
   // Returns a ticket for await().
-  std::uint64_t order(const std::function<void(Orders&)>& amend) {
+  std::uint64_t order(const std::function<void(PendingCommands&)>& amend) {
     const std::lock_guard lock(mutex_);
-    amend(orders_);
+    amend(commands_);
     wake();
     return ++last_ticket_;
   }
@@ -74,7 +74,7 @@ class LineWriter::Worker {
   bool await(std::uint64_t ticket) {
     std::unique_lock lock(mutex_);
     if (served_.wait_for(lock, kLongestWait, [&] { return served_ticket_ >= ticket; })) return true;
-    abandoned_ = orders_.stop;
+    abandoned_ = commands_.stop;
     return false;
   }
 
@@ -89,12 +89,12 @@ class LineWriter::Worker {
     for (bool stop = false; !stop;) {
       pause();
       std::unique_lock lock(mutex_);
-      stop = orders_.stop;
-      Orders orders = std::exchange(orders_, {.stop = stop});
+      stop = commands_.stop;
+      PendingCommands commands = std::exchange(commands_, {.stop = stop});
       const std::uint64_t ticket = last_ticket_;
       lock.unlock();
 
-      serve(orders);
+      serve(commands);
 
       lock.lock();
       served_ticket_ = ticket;
@@ -127,29 +127,29 @@ class LineWriter::Worker {
     if (asleep_) asleep_ = false;
   }
 
-  void serve(Orders& orders) {
-    if (orders.stop) sink_->set_patience(kPatienceAtExit);
+  void serve(PendingCommands& commands) {
+    if (commands.stop) sink_->set_patience(kPatienceAtExit);
     // Taking nothing new while old lines wait is what bounds the backlog.
     logger_.flush();
     const bool blocked = sink_->has_backlog();
-    if (orders.at_switch) orders.at_switch();
+    if (commands.at_switch) commands.at_switch();
     if (!blocked) collect();
     if (!blocked && sink_->file()) logger_.flush();
 
-    if (orders.reopen) reopen_failed_ = false;  // Each order gets its own message.
-    if (!orders.file && (orders.reopen || reopen_failed_)) orders.file = open_again();
-    if (orders.file) {
+    if (commands.reopen) reopen_failed_ = false;  // Each order gets its own message.
+    if (!commands.file && (commands.reopen || reopen_failed_)) commands.file = open_again();
+    if (commands.file) {
       if (std::exchange(reopen_failed_, false)) warn("writing to the new file");
-      sink_->set_file(std::move(*orders.file));
+      sink_->set_file(std::move(*commands.file));
       if (blocked) collect();
     }
-    if (orders.file || !sink_->file()) logger_.flush();
+    if (commands.file || !sink_->file()) logger_.flush();
 
-    if (orders.stop) {
+    if (commands.stop) {
       if (sink_->has_backlog()) collect();
       sink_->drop_backlog();
     }
-    report_losses(orders.stop);
+    report_losses(commands.stop);
   }
 
   void collect() {
@@ -207,7 +207,7 @@ class LineWriter::Worker {
   alignas(kCacheLine) mutable std::mutex mutex_;  // For this group. Never held across a write.
   std::condition_variable served_;
   std::vector<std::unique_ptr<LineQueue>> queues_;
-  Orders orders_;
+  PendingCommands commands_;
   std::uint64_t last_ticket_ = 0;
   std::uint64_t served_ticket_ = 0;
 
@@ -222,13 +222,13 @@ class LineWriter::Worker {
 };
 
 LineWriter::LineWriter(Options options, LogFile file)
-    : worker_(std::make_shared<Worker>(std::move(options), std::move(file))),
-      thread_([worker = worker_] { worker->run(); }) {
+    : impl_(std::make_shared<Impl>(std::move(options), std::move(file))),
+      thread_([worker = impl_] { worker->run(); }) {
   ::pthread_setname_np(thread_.native_handle(), "sepia-log");
 }
 
 LineWriter::~LineWriter() {
-  if (worker_->await(worker_->order([](Orders& orders) { orders.stop = true; }))) {
+  if (impl_->await(impl_->order([](PendingCommands& commands) { commands.stop = true; }))) {
     thread_.join();
   } else {
     thread_.detach();
@@ -236,30 +236,30 @@ LineWriter::~LineWriter() {
 }
 
 LineQueue& LineWriter::add_queue() {
-  return worker_->add_queue();
+  return impl_->add_queue();
 }
 
 void LineWriter::write(LineQueue& queue, std::string_view line) {
-  worker_->write(queue, line);
+  impl_->write(queue, line);
 }
 
 void LineWriter::switch_to(LogFile file, std::function<void()> at_switch) {
-  worker_->await(worker_->order([&](Orders& orders) {
-    orders.file = std::move(file);
-    orders.at_switch = std::move(at_switch);
+  impl_->await(impl_->order([&](PendingCommands& commands) {
+    commands.file = std::move(file);
+    commands.at_switch = std::move(at_switch);
   }));
 }
 
 void LineWriter::reopen() {
-  worker_->order([](Orders& orders) { orders.reopen = true; });
+  impl_->order([](PendingCommands& commands) { commands.reopen = true; });
 }
 
 void LineWriter::flush() {
-  worker_->await(worker_->order([](Orders&) {}));
+  impl_->await(impl_->order([](PendingCommands&) {}));
 }
 
 std::uint64_t LineWriter::dropped() const {
-  return worker_->dropped();
+  return impl_->dropped();
 }
 
 }  // namespace sepia::telemetry

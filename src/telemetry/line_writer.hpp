@@ -42,8 +42,8 @@ class LineWriter {
   std::uint64_t dropped() const;
 
  private:
-  class Worker;
-  std::shared_ptr<Worker> worker_;  // The thread owns it too.
+  class Impl;
+  std::shared_ptr<Impl> impl_;  // The thread owns it too.
   std::thread thread_;
 };
 

@@ -136,10 +136,6 @@ std::string_view hierarchy_code(NextHop next_hop) {
   return "HIER_NONE";
 }
 
-void append_result_tag(std::string& out, const Outcome& outcome) {
-  for (const std::string_view part : result_tag_parts(outcome)) out += part;
-}
-
 void append_cache_status(std::string& out, const Outcome& outcome) {
   out += "Sepia";
   // `hit` and `fwd` exclude each other, and the next three parameters belong to `fwd`.

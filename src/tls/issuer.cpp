@@ -1,13 +1,10 @@
 #include "sepia/tls/issuer.hpp"
 
-#include <condition_variable>
-#include <deque>
-#include <list>
 #include <map>
 #include <mutex>
-#include <thread>
 
-#include "sepia/util/thread_name.hpp"
+#include "sepia/util/lru_map.hpp"
+#include "sepia/util/worker_pool.hpp"
 
 #include "openssl.hpp"
 
@@ -71,44 +68,33 @@ class Issuer::Impl {
       lock.unlock();
       return done({std::move(leaf)});
     }
-    if (waiting_ >= limits_.waiting) {
+    const bool queued =
+        waiting_ < limits_.waiting &&
+        (callers_.contains(host) || pool_.submit([this, host] { sign_for_callers(host); }));
+    if (!queued) {
       lock.unlock();
       return done({nullptr, "too many certificates are waiting to be signed"});
     }
-    if (!thread_.joinable()) {
-      thread_ = std::jthread([this](const std::stop_token& stop) { run(stop); });
-    }
-    std::vector<Callback>& callers = callers_[host];
-    if (callers.empty()) queue_.push_back(host);
-    callers.push_back(std::move(done));
+    callers_[host].push_back(std::move(done));
     ++waiting_;
-    wake_.notify_one();
   }
 
  private:
-  struct Entry {
+  struct CachedLeaf {
     LeafPtr leaf;
     Time signed_at;
   };
 
-  void run(const std::stop_token& stop) {
-    name_this_thread("sepia-sign");
-    std::unique_lock lock(mutex_);
-    while (wake_.wait(lock, stop, [&] { return !queue_.empty(); }) && !stop.stop_requested()) {
-      const std::string host = std::move(queue_.front());
-      queue_.pop_front();
-      lock.unlock();
-      const Time now = clock_.now();
-      const Issued issued = sign(host, now);
+  void sign_for_callers(const std::string& host) {
+    const Time now = clock_.now();
+    const Issued issued = sign(host, now);
 
-      lock.lock();
-      if (issued.leaf) remember({issued.leaf, now});
-      const std::vector<Callback> callers = std::move(callers_.extract(host).mapped());
-      waiting_ -= callers.size();
-      lock.unlock();
-      for (const Callback& done : callers) done(issued);
-      lock.lock();
-    }
+    std::unique_lock lock(mutex_);
+    if (issued.leaf) leaves_[host] = {issued.leaf, now};
+    const std::vector<Callback> callers = std::move(callers_.extract(host).mapped());
+    waiting_ -= callers.size();
+    lock.unlock();
+    for (const Callback& done : callers) done(issued);
   }
 
   Issued sign(const std::string& host, Time now) const try {
@@ -118,29 +104,19 @@ class Issuer::Impl {
   }
 
   LeafPtr find(const std::string& host) {
-    const auto found = by_host_.find(host);
-    if (found == by_host_.end()) return nullptr;
-    const Entry& entry = *found->second;
+    const CachedLeaf* found = leaves_.find(host);
+    if (found == nullptr) return nullptr;
+    const CachedLeaf& entry = *found;
     const Time now = clock_.now();
     const bool expired = ASN1_TIME_cmp_time_t(X509_get0_notAfter(entry.leaf->certificate.get()),
                                               std::chrono::system_clock::to_time_t(now)) < 1;
     // A clock that was set back may have left it not yet valid.
     if (expired || now < entry.signed_at ||
         now - entry.signed_at >= Duration(Authority::kLeafLifetime) / 2) {
-      by_use_.erase(found->second);
-      by_host_.erase(found);
+      leaves_.erase(host);
       return nullptr;
     }
-    by_use_.splice(by_use_.end(), by_use_, found->second);
     return entry.leaf;
-  }
-
-  // Requires that its host has no entry.
-  void remember(const Entry& entry) {
-    by_host_[entry.leaf->host] = by_use_.insert(by_use_.end(), entry);
-    if (by_use_.size() <= limits_.cached) return;
-    by_host_.erase(by_use_.front().leaf->host);
-    by_use_.pop_front();
   }
 
   const Authority authority_;
@@ -148,14 +124,11 @@ class Issuer::Impl {
   const IssuerLimits limits_;
   const Context context_ = make_server_context();
 
-  std::mutex mutex_;
-  std::condition_variable_any wake_;
-  std::list<Entry> by_use_;  // Least recent first.
-  std::map<std::string, std::list<Entry>::iterator> by_host_;
-  std::deque<std::string> queue_;
-  std::map<std::string, std::vector<Callback>> callers_;  // Of the queue, and the host in hand.
+  std::mutex mutex_;  // Guards the next three.
+  LruMap<std::string, CachedLeaf> leaves_{limits_.cached};
+  std::map<std::string, std::vector<Callback>> callers_;  // By the host that is being signed for.
   std::size_t waiting_ = 0;
-  std::jthread thread_;
+  WorkerPool pool_{{.thread_name = "sepia-sign", .max_waiting = limits_.waiting}};
 };
 
 Issuer::Issuer(Authority authority, const Clock& clock, IssuerLimits limits)

@@ -1,8 +1,1 @@
-pkg_check_modules(cares REQUIRED IMPORTED_TARGET libcares)
-
-sepia_module(upstream USES http net tls LINKS PkgConfig::cares PRECOMPILED asio)
-
-# Newer releases deprecate ares_getsock(), and Debian 12's has to be supported too.
-if(cares_VERSION VERSION_GREATER_EQUAL 1.28)
-  target_compile_definitions(sepia_upstream PRIVATE CARES_NO_DEPRECATED)
-endif()
+sepia_module(upstream USES dns http net tls PRECOMPILED asio)

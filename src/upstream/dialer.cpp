@@ -14,18 +14,18 @@ namespace {
 using Cause = Failure::Kind;
 
 // The resolver ends a lookup by itself; this only keeps the wait bounded in any case.
-constexpr Duration kResolvePatience = std::chrono::minutes(5);
+constexpr Duration kResolveTimeout = std::chrono::minutes(5);
 // Behind a parent, outside names may not resolve here at all.
-constexpr Duration kResolvePatienceWithParent = std::chrono::seconds(2);
+constexpr Duration kResolveTimeoutWithParent = std::chrono::seconds(2);
 // Stored copies must stay within reach while DNS is down.
-constexpr Duration kResolvePatienceForCheck = std::chrono::seconds(2);
+constexpr Duration kResolveTimeoutForCheck = std::chrono::seconds(2);
 constexpr std::string_view kParentKey = "parent";
 
-Failure dns_failure(const ResolutionPtr& resolution, std::string_view host) {
-  switch (resolution ? resolution->status : Resolution::Status::timed_out) {
-    case Resolution::Status::not_found:
+Failure dns_failure(const dns::ResolutionPtr& resolution, std::string_view host) {
+  switch (resolution ? resolution->status : dns::Resolution::Status::timed_out) {
+    case dns::Resolution::Status::not_found:
       return {Cause::name_not_found, fmt::format("DNS has no address for the name {}.", host)};
-    case Resolution::Status::timed_out:
+    case dns::Resolution::Status::timed_out:
       return {Cause::dns_timed_out, fmt::format("The DNS lookup of {} timed out.", host)};
     default:
       return {Cause::dns_failed, fmt::format("The DNS server could not resolve {}.", host)};
@@ -113,7 +113,7 @@ net::Task<Dialed> Dialer::open_tunnel(Destination destination, std::string_view 
 net::Task<bool> Dialer::is_forbidden(Destination destination) {
   const Path path = co_await choose_path(destination);
   if (path.via_parent) co_return !destination.permits(path.resolved);
-  const auto resolution = co_await resolve(destination.url.host(), kResolvePatienceForCheck);
+  const auto resolution = co_await resolve(destination.url.host(), kResolveTimeoutForCheck);
   co_return resolution && !resolution->addresses.empty() &&
       std::ranges::none_of(resolution->addresses, destination.permits);
 }
@@ -151,7 +151,7 @@ net::Task<Dialed> Dialer::dial_through(Destination destination, Path path, std::
 // destination addresses have to be applied here.
 net::Task<Dialer::Path> Dialer::choose_path(Destination destination) {
   if (!destination.routes.uses_parent_for(destination.url.host())) co_return Path{};
-  const auto resolution = co_await resolve(destination.url.host(), kResolvePatienceWithParent);
+  const auto resolution = co_await resolve(destination.url.host(), kResolveTimeoutWithParent);
   if (!resolution || resolution->addresses.empty()) co_return Path{.via_parent = true};
 
   const auto& addresses = resolution->addresses;
@@ -168,7 +168,7 @@ net::Task<Dialed> Dialer::dial(Destination destination, Path path) {
   const auto& parent = destination.routes.options().parent;
   const std::string_view host = path.via_parent ? parent->host : destination.url.host();
   const std::uint16_t port = path.via_parent ? parent->port : destination.url.port();
-  const ResolutionPtr resolution = co_await resolve(host, kResolvePatience);
+  const dns::ResolutionPtr resolution = co_await resolve(host, kResolveTimeout);
   if (!resolution || resolution->addresses.empty()) co_return dns_failure(resolution, host);
 
   std::vector<IpAddress> addresses = resolution->addresses;
@@ -187,10 +187,10 @@ net::Task<Dialed> Dialer::dial(Destination destination, Path path) {
       .hop = {result.address, path.via_parent ? path.resolved : result.address, path.via_parent}};
 }
 
-net::Task<ResolutionPtr> Dialer::resolve(std::string_view host, Duration patience) {
-  if (ResolutionPtr known = resolver_.known(host)) co_return known;
-  const auto answer = co_await net::await_callback<ResolutionPtr>(
-      executor_, patience, [&](auto done) { resolver_.resolve(host, std::move(done)); });
+net::Task<dns::ResolutionPtr> Dialer::resolve(std::string_view host, Duration timeout) {
+  if (dns::ResolutionPtr known = resolver_.known(host)) co_return known;
+  const auto answer = co_await net::await_callback<dns::ResolutionPtr>(
+      executor_, timeout, [&](auto done) { resolver_.resolve(host, std::move(done)); });
   co_return answer.value_or(nullptr);
 }
 

@@ -138,7 +138,6 @@ std::optional<Failure> Exchange::accept_head() {
 
 std::optional<Connection> Exchange::detach() {
   if (!reusable_ || !body_ || !body_->done() || !stream().buffered().empty()) return std::nullopt;
-  released_bytes_ = body_->bytes_taken();
   body_.reset();
   return std::exchange(connection_, std::nullopt);
 }

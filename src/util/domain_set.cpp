@@ -4,8 +4,6 @@
 #include <optional>
 #include <utility>
 
-#include <arpa/inet.h>
-
 #include "sepia/util/error.hpp"
 #include "sepia/util/file.hpp"
 #include "sepia/util/hash.hpp"
@@ -16,23 +14,6 @@ namespace sepia {
 namespace {
 
 constexpr std::size_t kMaxDomainLength = 253;
-
-// Also in the old spellings that resolvers accept, such as 0x7f.1 and 2130706433.
-std::optional<IpAddress> host_as_address(std::string_view host) {
-  if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
-  if (host.find(':') != std::string_view::npos) return IpAddress::parse(host);
-
-  std::array<char, kMaxDomainLength + 1> terminated;
-  const auto numeric = [](char c) { return hex_value(c) >= 0 || c == '.' || to_lower(c) == 'x'; };
-  if (host.empty() || !is_digit(host.front()) || host.size() >= terminated.size() ||
-      !std::ranges::all_of(host, numeric)) {
-    return std::nullopt;
-  }
-  *std::ranges::copy(host, terminated.begin()).out = '\0';
-  in_addr address{};
-  if (::inet_aton(terminated.data(), &address) == 0) return std::nullopt;
-  return IpAddress::from_v4(ntohl(address.s_addr));
-}
 
 // The leading zero byte keeps it apart from every name.
 class AddressKey {
@@ -82,7 +63,7 @@ DomainSet::Pattern DomainSet::Pattern::parse(std::string_view text) {
   if (subdomains) name.remove_prefix(1);
   if (name.ends_with('.')) name.remove_suffix(1);
 
-  if (const auto address = host_as_address(name)) return {address->to_string(), false};
+  if (const auto address = IpAddress::from_host(name)) return {address->to_string(), false};
   if (is_domain_name(name)) return {to_lower(name), subdomains};
   const bool ascii = std::ranges::none_of(name, [](char c) { return (c & 0x80) != 0; });
   throw Error("expected a domain such as example.org or .example.org{}, got \"{}\"",
@@ -92,7 +73,7 @@ DomainSet::Pattern DomainSet::Pattern::parse(std::string_view text) {
 
 void DomainSet::add(std::string_view pattern) {
   const Pattern parsed = Pattern::parse(pattern);
-  if (const auto address = host_as_address(parsed.name)) {
+  if (const auto address = IpAddress::from_host(parsed.name)) {
     insert(AddressKey(*address).view(), false);
   } else {
     insert(parsed.name, parsed.subdomains);
@@ -118,7 +99,7 @@ bool DomainSet::contains(std::string_view lower_case_host) const {
   if (empty()) return false;
   std::string_view host = lower_case_host;
   if (host.ends_with('.')) host.remove_suffix(1);
-  if (const auto address = host_as_address(host)) {
+  if (const auto address = IpAddress::from_host(host)) {
     return find_record(AddressKey(*address).view()) != 0;
   }
   if (find_record(host) != 0) return true;
@@ -131,43 +112,43 @@ bool DomainSet::contains(std::string_view lower_case_host) const {
 }
 
 void DomainSet::insert(std::string_view key, bool subdomains) {
-  if (2 * (size_ + 1) > slots_.size()) grow();
+  if (2 * (size_ + 1) > buckets_.size()) grow();
   const std::uint32_t hash = hash_of_key(key);
-  Slot& slot = slots_[probe(key, hash)];
-  if (slot.record == 0) {
+  Bucket& bucket = buckets_[probe(key, hash)];
+  if (bucket.record == 0) {
     if (records_.size() + 2 > UINT32_MAX) throw Error("the list of domains is too long");
     records_ += '\0';
     records_ += static_cast<char>(key.size());
-    slot = {hash, static_cast<std::uint32_t>(records_.size())};
+    bucket = {hash, static_cast<std::uint32_t>(records_.size())};
     records_ += key;
     ++size_;
   }
-  if (subdomains) records_[slot.record - 2] = 1;
+  if (subdomains) records_[bucket.record - 2] = 1;
 }
 
 void DomainSet::grow() {
-  const std::size_t count = std::max<std::size_t>(16, 2 * slots_.size());
-  for (const Slot& slot : std::exchange(slots_, std::vector<Slot>(count))) {
-    if (slot.record == 0) continue;
-    std::size_t at = slot.hash & (count - 1);
-    while (slots_[at].record != 0) at = (at + 1) & (count - 1);
-    slots_[at] = slot;
+  const std::size_t count = std::max<std::size_t>(16, 2 * buckets_.size());
+  for (const Bucket& bucket : std::exchange(buckets_, std::vector<Bucket>(count))) {
+    if (bucket.record == 0) continue;
+    std::size_t at = bucket.hash & (count - 1);
+    while (buckets_[at].record != 0) at = (at + 1) & (count - 1);
+    buckets_[at] = bucket;
   }
 }
 
 std::size_t DomainSet::probe(std::string_view key, std::uint32_t hash) const {
-  const std::size_t mask = slots_.size() - 1;
+  const std::size_t mask = buckets_.size() - 1;
   for (std::size_t at = hash & mask;; at = (at + 1) & mask) {
-    const Slot& slot = slots_[at];
-    if (slot.record == 0) return at;
-    if (slot.hash != hash) continue;
-    const auto length = static_cast<unsigned char>(records_[slot.record - 1]);
-    if (std::string_view(&records_[slot.record], length) == key) return at;
+    const Bucket& bucket = buckets_[at];
+    if (bucket.record == 0) return at;
+    if (bucket.hash != hash) continue;
+    const auto length = static_cast<unsigned char>(records_[bucket.record - 1]);
+    if (std::string_view(&records_[bucket.record], length) == key) return at;
   }
 }
 
 std::uint32_t DomainSet::find_record(std::string_view key) const {
-  return key.size() > kMaxDomainLength ? 0 : slots_[probe(key, hash_of_key(key))].record;
+  return key.size() > kMaxDomainLength ? 0 : buckets_[probe(key, hash_of_key(key))].record;
 }
 
 }  // namespace sepia

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cstring>
+#include <memory>
 
 #include <arpa/inet.h>
 #include <fmt/format.h>
+#include <ifaddrs.h>
 
 #include "sepia/util/text.hpp"
 
@@ -45,6 +47,21 @@ std::optional<IpAddress> IpAddress::parse(std::string_view text) {
   }
   if (Octets v6{}; ::inet_pton(AF_INET6, terminated.data(), v6.data()) == 1) return IpAddress(v6);
   return std::nullopt;
+}
+
+std::optional<IpAddress> IpAddress::from_host(std::string_view host) {
+  if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
+  if (host.find(':') != std::string_view::npos) return parse(host);
+  if (host.ends_with('.')) host.remove_suffix(1);
+
+  // inet_aton() ignores whatever follows a space, so the characters are checked first.
+  const auto numeric = [](char c) { return hex_value(c) >= 0 || c == '.' || to_lower(c) == 'x'; };
+  if (host.empty() || !is_digit(host.front()) || !std::ranges::all_of(host, numeric)) {
+    return std::nullopt;
+  }
+  in_addr address{};
+  if (::inet_aton(std::string(host).c_str(), &address) == 0) return std::nullopt;
+  return from_v4(ntohl(address.s_addr));
 }
 
 bool IpAddress::is_v4() const {
@@ -99,6 +116,17 @@ std::string Network::to_string() const {
 
 bool any_contains(std::span<const Network> networks, const IpAddress& address) {
   return std::ranges::any_of(networks, [&](const Network& one) { return one.contains(address); });
+}
+
+std::vector<IpAddress> interface_addresses() {
+  ifaddrs* first = nullptr;
+  if (::getifaddrs(&first) != 0) return {};
+  const std::unique_ptr<ifaddrs, decltype(&::freeifaddrs)> owned(first, ::freeifaddrs);
+  std::vector<IpAddress> found;
+  for (const ifaddrs* entry = first; entry != nullptr; entry = entry->ifa_next) {
+    if (const auto address = IpAddress::from_sockaddr(entry->ifa_addr)) found.push_back(*address);
+  }
+  return found;
 }
 
 std::optional<Endpoint> Endpoint::parse(std::string_view text) {

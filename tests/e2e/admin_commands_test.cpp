@@ -166,8 +166,8 @@ TEST_F(AdminCommands, MetricsPassPromtoolAndAreAllDocumented) {
       run({"sh", "-c", R"(promtool check metrics <"$0")", directory.write("metrics", metrics)});
   EXPECT_EQ(check.status, 0) << check.output << check.errors;
 
-  const std::string manual =
-      read_file(SEPIA_SOURCE_DIR "/docs/reference/admin.md") + read_file(SEPIA_SOURCE_DIR "/docs/reference/logs.md");
+  const std::string manual = read_file(SEPIA_SOURCE_DIR "/docs/reference/admin.md") +
+                             read_file(SEPIA_SOURCE_DIR "/docs/reference/logs.md");
   std::istringstream lines(metrics);
   for (std::string line; std::getline(lines, line);) {
     if (!line.starts_with("# TYPE ")) continue;

@@ -5,11 +5,14 @@ file(GLOB target_sources CONFIGURE_DEPENDS targets/*.cpp)
 file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(fuzz_targets STATIC ${target_sources} ${support_sources})
 target_include_directories(fuzz_targets PUBLIC "${PROJECT_SOURCE_DIR}/tests"
-                                        PRIVATE "${PROJECT_SOURCE_DIR}/src")
+                                        PRIVATE "${PROJECT_SOURCE_DIR}/src"
+                                                "${PROJECT_SOURCE_DIR}/src/cache"
+                                                "${PROJECT_SOURCE_DIR}/src/semantics"
+                                                "${PROJECT_SOURCE_DIR}/src/store")
 pkg_check_modules(fuzz_libraries REQUIRED IMPORTED_TARGET icu-uc zlib libbrotlienc libzstd)
 find_package(Boost 1.81 REQUIRED COMPONENTS json)
 target_link_libraries(fuzz_targets PUBLIC sepia_util PRIVATE
-  sepia_access sepia_cache sepia_net sepia_simulate sepia_telemetry
+  sepia_cache sepia_net sepia_simulate sepia_telemetry
   Boost::json PkgConfig::fuzz_libraries)
 target_compile_options(fuzz_targets PRIVATE $<$<CONFIG:Release>:-O0 -U_FORTIFY_SOURCE>)
 sepia_use_precompiled(fuzz_targets std)

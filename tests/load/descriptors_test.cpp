@@ -5,7 +5,7 @@
 #include <sys/resource.h>
 
 #include "rig.hpp"
-#include "scenario/name_server.hpp"
+#include "support/name_server.hpp"
 #include "support/reports.hpp"
 
 namespace sepia::test {

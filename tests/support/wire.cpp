@@ -100,10 +100,10 @@ std::string Message::target() const {
 }
 
 Wire::Wire(UniqueFd socket) : socket_(std::move(socket)) {
-  const timeval patience{.tv_sec = kPatience.count()};
+  const timeval timeout{.tv_sec = kPatience.count()};
   const int on = 1;
-  ::setsockopt(fd(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-  ::setsockopt(fd(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+  ::setsockopt(fd(), SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
+  ::setsockopt(fd(), SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
   ::setsockopt(fd(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
 }
 

@@ -13,7 +13,7 @@ struct Call {
   std::string_view path;
   std::string_view parameter;  // Empty for none.
   std::string_view value;      // Any bytes.
-  Duration patience = std::chrono::seconds(90);
+  Duration timeout = std::chrono::seconds(90);
 };
 
 struct Answer {

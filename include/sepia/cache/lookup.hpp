@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "sepia/cache/copy.hpp"
+#include "sepia/cache/cached_response.hpp"
 
 namespace sepia::cache {
 
@@ -29,7 +29,7 @@ class Lookup {
   // Ends the search as a miss, because the disk does not answer.
   void give_up();
 
-  std::optional<Copy>& copy() { return copy_; }
+  std::optional<CachedResponse>& cached() { return cached_; }
   // Why there is no copy.
   Miss miss() const { return miss_; }
   ObjectId resource() const { return resource_; }
@@ -55,7 +55,7 @@ class Lookup {
   std::vector<ObjectId> loaded_;  // The last is the one being read.
   std::string vary_;
   std::vector<ObjectId> passed_over_;  // Answers to HEAD, which a GET cannot use.
-  std::optional<Copy> copy_;
+  std::optional<CachedResponse> cached_;
   Miss miss_ = Miss::no_such_url;
 };
 

@@ -17,7 +17,7 @@ class RE2;
 namespace sepia::cache {
 
 // What the operator's rules say of one URL.
-struct Treatment {
+struct UrlPolicy {
   bool store = true;
   http::Heuristic heuristic;
   bool always_validate = false;  // A mirror's index.
@@ -38,8 +38,10 @@ class UrlRules {
   // Requires mirror rules as MirrorRule describes them. Throws Error for a bad pattern.
   UrlRules(const std::vector<UrlRule>& rules, const std::vector<MirrorRule>& mirrors);
 
-  Treatment treat(const http::Url& url) const;
-  std::string key_of(const http::Url& url) const { return std::string(treat(url).key_for(url)); }
+  UrlPolicy policy_for(const http::Url& url) const;
+  std::string key_of(const http::Url& url) const {
+    return std::string(policy_for(url).key_for(url));
+  }
 
   // A mirror's prefix, and what takes its place in shared keys.
   struct Mapping {
@@ -52,7 +54,7 @@ class UrlRules {
   using Pattern = std::shared_ptr<const re2::RE2>;
   struct Compiled {
     Pattern pattern;
-    Treatment treatment;
+    UrlPolicy url_policy;
   };
   struct Mirror : Mapping {
     std::vector<Pattern> indexes;
@@ -60,7 +62,7 @@ class UrlRules {
   };
 
   const Mirror* mirror_of(std::string_view url) const;
-  void apply_mirrors(const http::Url& url, Treatment& treatment) const;
+  void apply_mirrors(const http::Url& url, UrlPolicy& url_policy) const;
 
   std::vector<Compiled> rules_;
   std::map<std::string, Mirror, std::less<>> mirrors_;  // By prefix.

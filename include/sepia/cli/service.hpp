@@ -7,9 +7,9 @@
 #include "sepia/admin/server.hpp"
 #include "sepia/cache/cache.hpp"
 #include "sepia/config/settings.hpp"
+#include "sepia/dns/resolver.hpp"
 #include "sepia/proxy/server.hpp"
 #include "sepia/telemetry/metrics.hpp"
-#include "sepia/upstream/resolver.hpp"
 
 namespace sepia::cli {
 
@@ -44,7 +44,7 @@ class Service {
   telemetry::Metrics metrics_;
   cache::Cache cache_;
   cache::CurrentUrlRules url_rules_;  // For the admin listener.
-  std::unique_ptr<upstream::Resolver> resolver_;
+  std::unique_ptr<dns::Resolver> resolver_;
   unsigned ticks_ = 0;
   unsigned silent_ticks_ = 0;  // In a row.
 };

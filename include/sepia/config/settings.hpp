@@ -6,6 +6,7 @@
 
 #include "sepia/admin/options.hpp"
 #include "sepia/cache/options.hpp"
+#include "sepia/dns/options.hpp"
 #include "sepia/proxy/options.hpp"
 #include "sepia/telemetry/access_log.hpp"
 #include "sepia/upstream/options.hpp"
@@ -18,7 +19,7 @@ struct Settings {
   proxy::Options proxy;
   admin::Options admin;
   cache::Options cache;
-  upstream::DnsOptions dns;
+  dns::Options dns;
   telemetry::AccessLogOptions access_log;
   log::Level log_level = log::Level::info;
 

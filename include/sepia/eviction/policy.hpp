@@ -36,7 +36,7 @@ struct Candidate {
 
 enum class Occasion {
   miss,      // A request fetched it. Counts as a request.
-  insisted,  // Counts as a request, and is admitted if it can fit at all: clients are sharing it.
+  forced,    // Counts as a request, and is admitted if it can fit at all: clients are sharing it.
   restored,  // Found on disk at start, or resized. Not a request; admitted if it can fit at all.
   prefetch,  // Fetched ahead of any request. Not a request; may be refused.
 };

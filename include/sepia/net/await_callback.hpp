@@ -14,12 +14,12 @@ namespace sepia::net {
 // run on any thread, late, or never.
 template <typename T, typename Start>
 Task<std::optional<T>> await_callback(Executor executor, Duration timeout, Start start) {
-  struct Slot {
+  struct Pending {
     Timer timer;
     std::optional<T> value;
   };
-  const auto slot = std::make_shared<Slot>(Slot{Timer(executor, timeout), std::nullopt});
-  start([executor, gate = PostGate::of(executor), weak = std::weak_ptr(slot)](T value) {
+  const auto pending = std::make_shared<Pending>(Pending{Timer(executor, timeout), std::nullopt});
+  start([executor, gate = PostGate::of(executor), weak = std::weak_ptr(pending)](T value) {
     const std::scoped_lock lock(gate->mutex);
     if (!gate->open) return;
     asio::post(executor, [weak, value = std::move(value)]() mutable {
@@ -30,8 +30,8 @@ Task<std::optional<T>> await_callback(Executor executor, Duration timeout, Start
     });
   });
   ErrorCode ignored;
-  co_await slot->timer.async_wait(into(ignored));
-  co_return std::move(slot->value);
+  co_await pending->timer.async_wait(into(ignored));
+  co_return std::move(pending->value);
 }
 
 // The same for a callback that takes nothing. False means that `timeout` passed first.

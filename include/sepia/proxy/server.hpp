@@ -14,7 +14,7 @@ namespace sepia::telemetry {
 class AccessLog;
 class Metrics;
 }  // namespace sepia::telemetry
-namespace sepia::upstream {
+namespace sepia::dns {
 class Resolver;
 }
 
@@ -24,7 +24,7 @@ namespace sepia::proxy {
 struct Services {
   const Clock& clock;
   cache::Cache& cache;
-  upstream::Resolver& resolver;
+  dns::Resolver& resolver;
   telemetry::AccessLog& access_log;
   telemetry::Metrics& metrics;
   std::optional<std::uint16_t> admin_port;  // Never reachable through the proxy.

@@ -79,7 +79,7 @@ class Writer {
 };
 
 // An entry of the index.
-struct Entry {
+struct Variant {
   ObjectId id = 0;
   ObjectPtr object;  // Null unless the object is in memory; see Store::load().
 };
@@ -142,7 +142,7 @@ class Store {
 
   // Replaces `entries` by the variants of a resource. Returns false while the index is loading:
   // the answer may then lack some, and discover() completes it.
-  virtual bool find(ObjectId resource, std::vector<Entry>& entries) = 0;
+  virtual bool find(ObjectId resource, std::vector<Variant>& entries) = 0;
   // Reads a resource's variants from disk into the index, ahead of the loading.
   virtual void discover(ObjectId resource, std::function<void()> done) = 0;
   virtual bool contains(ObjectId id) const = 0;

@@ -82,9 +82,6 @@ struct Outcome {
 // Whether Squid counts the result as a hit.
 bool is_hit(Result result);
 
-// Appends the whole tag, such as TCP_CF_HIT or TCP_MISS_ABORTED.
-void append_result_tag(std::string& out, const Outcome& outcome);
-
 // Appends this cache's member of a Cache-Status field (RFC 9211), such as `Sepia; hit; ttl=60`.
 void append_cache_status(std::string& out, const Outcome& outcome);
 

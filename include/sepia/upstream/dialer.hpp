@@ -2,10 +2,10 @@
 
 #include <variant>
 
+#include "sepia/dns/resolver.hpp"
 #include "sepia/http/url.hpp"
 #include "sepia/upstream/failure.hpp"
 #include "sepia/upstream/pool.hpp"
-#include "sepia/upstream/resolver.hpp"
 #include "sepia/upstream/routes.hpp"
 
 namespace sepia::upstream {
@@ -23,7 +23,7 @@ struct Destination {
 // Opens one thread's connections to origins and to the parent.
 class Dialer {
  public:
-  Dialer(const net::Executor& executor, Resolver& resolver)
+  Dialer(const net::Executor& executor, dns::Resolver& resolver)
       : executor_(executor), resolver_(resolver), pool_(executor) {}
 
   // A connection for HTTP requests. It may be a pooled one, idle for at most `max_idle_time`.
@@ -55,10 +55,10 @@ class Dialer {
   net::Task<Dialed> dial(Destination destination, Path path);
   net::Task<Dialed> dial_through(Destination destination, Path path, std::string_view via);
   net::Task<Dialed> dial_secure(Destination destination, Path path, std::string_view via);
-  net::Task<ResolutionPtr> resolve(std::string_view host, Duration patience);
+  net::Task<dns::ResolutionPtr> resolve(std::string_view host, Duration timeout);
 
   net::Executor executor_;
-  Resolver& resolver_;
+  dns::Resolver& resolver_;
   Pool pool_;
 };
 

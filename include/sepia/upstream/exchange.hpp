@@ -11,13 +11,13 @@ namespace sepia::upstream {
 // release() keeps that for another request.
 class Exchange {
  public:
-  struct Limits {
+  struct ResponseLimits {
     std::size_t head_size;
     Duration timeout;
   };
   using Result = net::Task<std::optional<Failure>>;
 
-  Exchange(Dialer& dialer, Limits limits) : dialer_(dialer), limits_(limits) {}
+  Exchange(Dialer& dialer, ResponseLimits limits) : dialer_(dialer), limits_(limits) {}
 
   // Makes start() use this connection and no other.
   void use(Connection connection);
@@ -35,7 +35,6 @@ class Exchange {
   const http::Framing& framing() const { return framing_; }
   // Requires a final head.
   net::BodyReader& body() { return *body_; }
-  std::uint64_t body_bytes() const { return body_ ? body_->bytes_taken() : released_bytes_; }
 
   // Requires that start() has succeeded.
   net::Stream& stream() { return *connection_->stream; }
@@ -51,7 +50,7 @@ class Exchange {
   std::optional<Failure> accept_head();
 
   Dialer& dialer_;
-  Limits limits_;
+  ResponseLimits limits_;
   std::optional<Connection> connection_;
   std::optional<Hop> hop_;
   std::string method_;
@@ -61,7 +60,6 @@ class Exchange {
   http::ResponseHead response_;
   http::Framing framing_;
   std::optional<net::BodyReader> body_;
-  std::uint64_t released_bytes_ = 0;
 };
 
 }  // namespace sepia::upstream

@@ -11,14 +11,6 @@
 
 namespace sepia::upstream {
 
-struct DnsOptions {
-  std::vector<Endpoint> servers;  // Empty for those in resolv.conf.
-  std::filesystem::path hosts_file = "/etc/hosts";
-  Duration timeout = std::chrono::seconds(10);
-  Duration max_ttl = std::chrono::hours(6);
-  Duration negative_ttl = std::chrono::seconds(15);
-};
-
 struct Parent {
   std::string host;
   std::uint16_t port = 0;

@@ -27,7 +27,7 @@ class DomainSet {
   // Blocks. Throws Error, naming the file, the line and the value.
   void add_file(const std::filesystem::path& path);
 
-  // One probe for each label, whatever the size of the set. Does not allocate.
+  // One probe for each label, whatever the size of the set.
   bool contains(std::string_view lower_case_host) const;
 
   bool empty() const { return size_ == 0; }
@@ -35,7 +35,7 @@ class DomainSet {
   std::size_t size() const { return size_; }
 
  private:
-  struct Slot {
+  struct Bucket {
     std::uint32_t hash = 0;
     std::uint32_t record = 0;  // Zero while the slot is free.
   };
@@ -51,7 +51,7 @@ class DomainSet {
   // the offset of its key.
   std::string records_;
   // Linear probing. The size is a power of two, and at most half are taken.
-  std::vector<Slot> slots_;
+  std::vector<Bucket> buckets_;
   std::size_t size_ = 0;
 };
 

@@ -7,6 +7,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 struct sockaddr;
 
@@ -25,6 +26,10 @@ class IpAddress {
   static std::optional<IpAddress> from_sockaddr(const sockaddr* address);
   // Dotted decimal, or IPv6 without brackets.
   static std::optional<IpAddress> parse(std::string_view text);
+
+  // The host of a URL, if it is an address. Unlike parse(), this takes brackets, a final dot, and
+  // the old IPv4 spellings that browsers and resolvers accept, such as 127.1 and 0x7f000001.
+  static std::optional<IpAddress> from_host(std::string_view host);
 
   const Octets& octets() const { return octets_; }
   bool is_v4() const;
@@ -53,6 +58,9 @@ struct Network {
 };
 
 bool any_contains(std::span<const Network> networks, const IpAddress& address);
+
+// The addresses of this machine's network interfaces. Empty if they cannot be listed.
+std::vector<IpAddress> interface_addresses();
 
 struct Endpoint {
   IpAddress address;

@@ -113,7 +113,7 @@ void check_line_reads_back(std::string_view text, const Outcome& outcome, LogFor
           "the time reads back");
 
   std::string tag;
-  telemetry::append_result_tag(tag, outcome);
+  for (const std::string_view part : telemetry::result_tag_parts(outcome)) tag += part;
   require(line.tag == tag && line.status == outcome.status && line.bytes == outcome.bytes_sent,
           "no text forges the result");
   require(spells(line.method, outcome.method), "the method reads back");

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "sepia/access/proxy_protocol.hpp"
+#include "sepia/net/proxy_protocol.hpp"
 #include "sepia/util/base64.hpp"
 #include "sepia/util/text.hpp"
 
@@ -12,17 +12,17 @@
 namespace sepia::fuzz {
 namespace {
 
-using HeaderState = access::ProxyHeader::State;
+using HeaderState = net::ProxyHeader::State;
 
-bool same_header(const access::ProxyHeader& a, const access::ProxyHeader& b) {
+bool same_header(const net::ProxyHeader& a, const net::ProxyHeader& b) {
   return a.state == b.state && a.size == b.size && a.client == b.client;
 }
 
-void check_header_arrival(std::string_view bytes, const access::ProxyHeader& whole) {
+void check_header_arrival(std::string_view bytes, const net::ProxyHeader& whole) {
   for (std::size_t have = 0; have < bytes.size(); ++have) {
     // A copy, so that reading past the end is seen.
     const std::vector<char> start(bytes.begin(), bytes.begin() + have);
-    const access::ProxyHeader early = access::parse_proxy_header({start.data(), have});
+    const net::ProxyHeader early = net::parse_proxy_header({start.data(), have});
     if (early.state == HeaderState::incomplete) {
       require(whole.state != HeaderState::complete || have < whole.size,
               "a header does not wait for bytes after it");
@@ -43,7 +43,7 @@ void check_header_client(std::string_view header, const IpAddress& client) {
   }
   const std::string line =
       fmt::format("PROXY TCP{0} {1} {1} 1 2\r\n", client.is_v4() ? 4 : 6, client.to_string());
-  require(access::parse_proxy_header(line).client == client, "a written header reads back");
+  require(net::parse_proxy_header(line).client == client, "a written header reads back");
 }
 
 void check_addresses(std::string_view text) {
@@ -68,7 +68,7 @@ void check_base64(std::string_view text) {
 }
 
 void check_proxy_header(std::string_view bytes) {
-  const access::ProxyHeader header = access::parse_proxy_header(bytes);
+  const net::ProxyHeader header = net::parse_proxy_header(bytes);
   check_header_arrival(bytes, header);
   if (header.state == HeaderState::complete) {
     require(header.size > 0 && header.size <= bytes.size(), "a header lies within its input");

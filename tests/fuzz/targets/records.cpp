@@ -7,14 +7,14 @@
 
 #include <fmt/format.h>
 
-#include "sepia/cache/stored_response.hpp"
+#include "sepia/cache/response_meta.hpp"
 #include "sepia/util/codec.hpp"
 #include "sepia/util/hash.hpp"
 
-#include "cache/page_record.hpp"
+#include "cache/eviction/page_record.hpp"
 #include "fuzz/support/input.hpp"
 #include "fuzz/target.hpp"
-#include "store/format.hpp"
+#include "store/disk/format.hpp"
 
 namespace sepia::fuzz {
 namespace {
@@ -58,14 +58,14 @@ void check_store_files(std::string_view bytes) {
 }
 
 void check_stored_response(std::string_view bytes) {
-  const auto response = cache::StoredResponse::decode(bytes);
+  const auto response = cache::ResponseMeta::decode(bytes);
   if (!response) return;
   const std::string encoded = response->encode();
-  const auto again = cache::StoredResponse::decode(encoded);
+  const auto again = cache::ResponseMeta::decode(encoded);
   require(again && again->encode() == encoded && again->key == response->key &&
               again->head == response->head && again->freshness.born == response->freshness.born,
           "a stored response reads back");
-  require(!cache::StoredResponse::decode(bytes.substr(0, bytes.size() - 1)),
+  require(!cache::ResponseMeta::decode(bytes.substr(0, bytes.size() - 1)),
           "a cut response is refused");
   require(lies_within(response->key, bytes) && lies_within(response->field_lines(), bytes) &&
               lies_within(response->validators.strong(kNow), bytes),
@@ -166,14 +166,14 @@ void check_records(std::string_view input) {
 
 std::vector<std::string> record_seeds() {
   const std::string_view state = example_policy_state();
-  cache::StoredResponse response{.key = "http://a.test/",
-                                 .vary = "accept-encoding",
-                                 .selector = "=gzip\n",
-                                 .status = 200,
-                                 .head = "HTTP/1.1 200 OK\r\nAccept-Encoding: gzip\r\n",
-                                 .content_type = "text/html",
-                                 .validators = {"\"a\"", "Thu, 01 Feb 2024 00:00:00 GMT"},
-                                 .freshness = {.born = kNow, .lifetime = http::Seconds(60)}};
+  cache::ResponseMeta response{.key = "http://a.test/",
+                               .vary = "accept-encoding",
+                               .selector = "=gzip\n",
+                               .status = 200,
+                               .head = "HTTP/1.1 200 OK\r\nAccept-Encoding: gzip\r\n",
+                               .content_type = "text/html",
+                               .validators = {"\"a\"", "Thu, 01 Feb 2024 00:00:00 GMT"},
+                               .freshness = {.born = kNow, .lifetime = http::Seconds(60)}};
   const std::string plain = response.encode();
   response.freshness.stale_if_error = http::Seconds(9);
   response.source = IpAddress::from_v4(0xc0000201);

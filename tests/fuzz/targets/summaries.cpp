@@ -10,16 +10,16 @@
 #include "fuzz/support/compress.hpp"
 #include "fuzz/support/input.hpp"
 #include "fuzz/target.hpp"
-#include "semantics/charset.hpp"
+#include "semantics/child/protocol.hpp"
 #include "semantics/decompress.hpp"
-#include "semantics/terms.hpp"
-#include "semantics/url.hpp"
-#include "semantics/wire.hpp"
+#include "semantics/html/charset.hpp"
+#include "semantics/html/terms.hpp"
+#include "semantics/html/url.hpp"
 
 namespace sepia::fuzz {
 namespace {
 
-namespace wire = semantics::wire;
+namespace protocol = semantics::protocol;
 using semantics::Summary;
 
 constexpr std::size_t kPageLimit = 2048;
@@ -44,20 +44,22 @@ void check_summary_promises(const Summary& summary) {
 }
 
 void check_wire_message(std::string_view message) {
-  if (const auto summary = wire::decode_summary(message)) {
+  if (const auto summary = protocol::decode_summary(message)) {
     check_summary_promises(*summary);
-    require(wire::decode_summary(wire::encode(*summary)) == summary, "a summary reads back");
-    require(!wire::decode_summary(message.substr(0, message.size() - 1)), "a cut one is refused");
+    require(protocol::decode_summary(protocol::encode(*summary)) == summary,
+            "a summary reads back");
+    require(!protocol::decode_summary(message.substr(0, message.size() - 1)),
+            "a cut one is refused");
   }
-  if (const auto document = wire::decode_document(message)) {
-    const auto again = wire::decode_document(wire::encode(*document));
+  if (const auto document = protocol::decode_document(message)) {
+    const auto again = protocol::decode_document(protocol::encode(*document));
     require(again && again->url == document->url && again->body == document->body &&
                 again->content_type == document->content_type &&
                 again->content_encoding == document->content_encoding,
             "a document reads back");
   }
-  if (const auto limits = wire::decode_limits(message)) {
-    const auto again = wire::decode_limits(wire::encode(*limits));
+  if (const auto limits = protocol::decode_limits(message)) {
+    const auto again = protocol::decode_limits(protocol::encode(*limits));
     require(
         again && again->max_page_size == limits->max_page_size && again->memory == limits->memory,
         "limits read back");
@@ -84,7 +86,8 @@ void check_content_coding(Parts parts) {
 
 // The proxy must accept whatever an honest child finds, or one word costs a page its summary.
 void require_accepted(const Summary& summary) {
-  require(wire::decode_summary(wire::encode(summary)) == summary, "the proxy accepts the summary");
+  require(protocol::decode_summary(protocol::encode(summary)) == summary,
+          "the proxy accepts the summary");
 }
 
 // A Content-Type, a language and a body, which is taken as plain text.
@@ -128,12 +131,12 @@ void check_summaries(std::string_view input) {
 std::vector<std::string> summary_seeds() {
   const std::string page = "<p>The caches were caching what a cache caches</p>";
   std::vector<std::string> seeds{
-      wire::encode(Summary{.terms = {{"cach", 4, "caches"}, {"proxi", 1, "proxy"}},
-                           .embedded = {"http://a.test/a.css", "https://b.test/b.png"},
-                           .links = {"http://a.test/?q"},
-                           .eager = {"http://a.test/a.css"}}),
-      wire::encode(semantics::Document{"http://a.test/", "text/html", "gzip", page}),
-      wire::encode(wire::Limits{1 << 20, 1 << 28}),
+      protocol::encode(Summary{.terms = {{"cach", 4, "caches"}, {"proxi", 1, "proxy"}},
+                               .embedded = {"http://a.test/a.css", "https://b.test/b.png"},
+                               .links = {"http://a.test/?q"},
+                               .eager = {"http://a.test/a.css"}}),
+      protocol::encode(semantics::Document{"http://a.test/", "text/html", "gzip", page}),
+      protocol::encode(protocol::ChildLimits{1 << 20, 1 << 28}),
       "coding~~br, identity, x-gzip~~" + compress(compress(page, "br"), "gzip"),
       "coding~~gzip~~" + compress(std::string(2 * kPageLimit, 'a'), "gzip"),
       "text~~text/html~~en-GB~~" + page,

@@ -73,14 +73,15 @@ bool may_climb(std::string_view path) {
 }
 
 void check_cache_key(const http::Url& url) {
-  const cache::Treatment treatment = example_rules().treat(url);
-  if (!treatment.is_shared()) return require(treatment.key_for(url) == url.text(), "keyed by URL");
+  const cache::UrlPolicy url_policy = example_rules().policy_for(url);
+  if (!url_policy.is_shared())
+    return require(url_policy.key_for(url) == url.text(), "keyed by URL");
 
-  const std::string& key = treatment.shared_key;
+  const std::string& key = url_policy.shared_key;
   const bool at_first = url.text().starts_with(kFirstMirror);
   require(at_first || url.text().starts_with(kSecondMirror), "only mirrors share");
   require(key.starts_with(kSharedPrefix) && !http::Url::parse(key), "no client can name the key");
-  require(!treatment.always_validate, "indexes are not shared");
+  require(!url_policy.always_validate, "indexes are not shared");
 
   const std::string rest = url.text().substr((at_first ? kFirstMirror : kSecondMirror).size());
   const std::string path = rest.substr(0, rest.find('?'));

@@ -1,8 +1,8 @@
 #include <gtest/gtest.h>
 
-#include "sepia/cache/stored_response.hpp"
+#include "sepia/cache/response_meta.hpp"
 
-#include "page_record.hpp"
+#include "eviction/page_record.hpp"
 
 // These bytes are on users' disks. A new layout adds a case here, and changes none.
 namespace sepia::cache {
@@ -19,8 +19,8 @@ constexpr auto kResponseV1 =
 
 constexpr auto kPageV1 = "\x01\x01\x03run\x02\x01\x05\x02\x06\x07\x01\x07running"sv;
 
-TEST(StoredResponse, ReadsAndWritesVersion1) {
-  const StoredResponse response = StoredResponse::decode(kResponseV1).value();
+TEST(ResponseMeta, ReadsAndWritesVersion1) {
+  const ResponseMeta response = ResponseMeta::decode(kResponseV1).value();
   EXPECT_EQ(response.key, "http://a/");
   EXPECT_EQ(response.vary, "x");
   EXPECT_EQ(response.selector, "=1\n");
@@ -51,7 +51,7 @@ TEST(PageRecord, ReadsAndWritesVersion1) {
 
 TEST(StoredFormats, RefuseEveryTruncation) {
   for (std::size_t size = 0; size < kResponseV1.size(); ++size) {
-    EXPECT_FALSE(StoredResponse::decode(kResponseV1.substr(0, size))) << size;
+    EXPECT_FALSE(ResponseMeta::decode(kResponseV1.substr(0, size))) << size;
   }
   for (std::size_t size = 0; size < kPageV1.size(); ++size) {
     EXPECT_FALSE(PageRecord::decode(kPageV1.substr(0, size))) << size;

@@ -40,7 +40,7 @@ TEST_F(Reference, TheSampleLoadsAsItIsAndSetsNothing) {
 
 TEST_F(Reference, TheSampleHasEverySettingAtItsDefault) {
   std::set<std::string> expected = rule_keys<cache::UrlRule>();
-  expected.merge(rule_keys<proxy::AccessRule>());
+  expected.merge(rule_keys<acl::AccessRule>());
   expected.merge(rule_keys<cache::MirrorRule>());
   for (const Description& setting : describe({})) {
     if (holds_rules(setting.key)) continue;
@@ -111,7 +111,7 @@ TEST_F(Reference, TheManualHasEveryKeyOfARule) {
   };
   EXPECT_EQ(keys_under("### Cache rules", "cache.rules"), rule_keys<cache::UrlRule>());
   EXPECT_EQ(keys_under("### Mirror rules", "cache.mirrors"), rule_keys<cache::MirrorRule>());
-  EXPECT_EQ(keys_under("### Access rules", "access.rules"), rule_keys<proxy::AccessRule>());
+  EXPECT_EQ(keys_under("### Access rules", "access.rules"), rule_keys<acl::AccessRule>());
 }
 
 TEST_F(Reference, TheManualsExamplesLoad) {

@@ -77,7 +77,7 @@ class RandomEvents {
     } else {
       ASSERT_THAT(victims, testing::IsEmpty());
     }
-    if (occasion == Occasion::insisted || occasion == Occasion::restored) {
+    if (occasion == Occasion::forced || occasion == Occasion::restored) {
       ASSERT_NE(admission, Admission::not_worth_it);
     }
     ASSERT_EQ(policy_->contains(id), admission == Admission::admitted);
@@ -143,7 +143,7 @@ TEST(Contract, ExtremeSizesNeitherOverflowNorAllocate) {
               Admission::too_large);
     EXPECT_EQ(cache.admit("large", std::uint64_t{1} << 49, Occasion::miss), Admission::admitted);
     EXPECT_EQ(cache.bytes(), std::uint64_t{1} << 49);
-    EXPECT_EQ(TestCache(policy, 0).admit("a", 1, Occasion::insisted), Admission::too_large);
+    EXPECT_EQ(TestCache(policy, 0).admit("a", 1, Occasion::forced), Admission::too_large);
   }
 }
 

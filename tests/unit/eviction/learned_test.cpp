@@ -91,7 +91,7 @@ TEST(Learned, ARefusalEvictsNothingAndOnlyInsistenceOverrulesIt) {
   EXPECT_EQ(cache.bytes(), 4000);
   EXPECT_FALSE(cache->explain(id_of("http://a/cold/x")).value().stored);
 
-  EXPECT_EQ(cache.admit("http://a/cold/z", 2000, Occasion::insisted), Admission::admitted);
+  EXPECT_EQ(cache.admit("http://a/cold/z", 2000, Occasion::forced), Admission::admitted);
   EXPECT_EQ(cache.victims().size(), 20);
 }
 
@@ -138,7 +138,7 @@ TEST(Learned, FixedSharesKeepPartitionsApart) {
   cache.request("idle", 4000);
   replay_with_one_timers(cache, 1000);
   EXPECT_TRUE(cache.contains("idle"));
-  EXPECT_EQ(cache.admit("wide", 4001, Occasion::insisted), Admission::too_large);
+  EXPECT_EQ(cache.admit("wide", 4001, Occasion::forced), Admission::too_large);
 }
 
 TEST(Learned, AnExpiredObjectWithoutAValidatorIsWorthNothing) {
@@ -324,7 +324,7 @@ TEST(Snapshot, WrongValuesUnderARightChecksumDoNoHarm) {
     TestCache cache("sepia", 4000);
     if (!cache->load(with_checksum(body))) ++refused;
     replay_with_one_timers(cache, 100);
-    cache.admit("probe", 100, Occasion::insisted);
+    cache.admit("probe", 100, Occasion::forced);
     EXPECT_TRUE(std::isfinite(cache.value("probe")));
   }
   EXPECT_GT(refused, 0);

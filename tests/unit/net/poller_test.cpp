@@ -3,10 +3,10 @@
 
 #include <gtest/gtest.h>
 
-#include "crowd.hpp"
+#include "event_coalescer.hpp"
+#include "io_batch.hpp"
 #include "socket_pair.hpp"
 #include "support/no_descriptors.hpp"
-#include "transfers.hpp"
 
 namespace sepia::net {
 namespace {
@@ -111,7 +111,7 @@ TEST_F(Polling, MoreSocketsThanATurnTakesEachGetTheirOwnBytes) {
   }
 }
 
-void expect_each_result(Transfers& transfers, EventLoop& loop) {
+void expect_each_result(IoBatch& transfers, EventLoop& loop) {
   SocketPair sending(loop);
   SocketPair receiving(loop);
   SocketPair silent(loop);
@@ -138,7 +138,7 @@ void expect_each_result(Transfers& transfers, EventLoop& loop) {
 }
 
 TEST_F(Polling, TransfersInARingNeverWait) {
-  Transfers transfers;
+  IoBatch transfers;
   if (!transfers.uses_ring()) GTEST_SKIP() << "this system does not allow io_uring";
   expect_each_result(transfers, loop);
   EXPECT_TRUE(transfers.uses_ring());
@@ -146,7 +146,7 @@ TEST_F(Polling, TransfersInARingNeverWait) {
 
 TEST_F(Polling, TransfersDoWithoutARing) {
   std::optional<test::NoDescriptors> refusal(std::in_place);
-  Transfers transfers;
+  IoBatch transfers;
   refusal.reset();
   ASSERT_FALSE(transfers.uses_ring());
   expect_each_result(transfers, loop);
@@ -157,13 +157,14 @@ class Gathering : public testing::Test {
   // Turns 50 µs apart for 10 ms, with `events` each, from `connections` in rotation.
   void run(std::size_t connections, std::size_t events) {
     for (int turn = 0; turn < 200; ++turn) {
-      crowd.begin_turn(now += 50us);
-      for (std::size_t i = 0; i < events; ++i) crowd.note_event(heard_.at(next_++ % connections));
+      coalescer.begin_turn(now += 50us);
+      for (std::size_t i = 0; i < events; ++i)
+        coalescer.note_event(heard_.at(next_++ % connections));
     }
   }
 
-  Crowd crowd;
-  Crowd::TimePoint now{1h};
+  EventCoalescer coalescer;
+  EventCoalescer::TimePoint now{1h};
 
  private:
   std::array<std::uint64_t, 64> heard_{};
@@ -172,26 +173,26 @@ class Gathering : public testing::Test {
 
 TEST_F(Gathering, AFewClientsAreNeverKeptWaitingHoweverFastTheyAsk) {
   run(6, 3);
-  EXPECT_FALSE(crowd.is_gathering());
+  EXPECT_FALSE(coalescer.is_gathering());
 }
 
 TEST_F(Gathering, ATrickleFromManyIsGatheredUntilItStops) {
   run(64, 1);
-  EXPECT_TRUE(crowd.is_gathering());
-  crowd.begin_turn(now += Crowd::kPause);
-  EXPECT_FALSE(crowd.is_present());
+  EXPECT_TRUE(coalescer.is_gathering());
+  coalescer.begin_turn(now += EventCoalescer::kPause);
+  EXPECT_FALSE(coalescer.is_present());
 
   now += 1s;
-  crowd.begin_turn(now);
+  coalescer.begin_turn(now);
   std::uint64_t newcomer = 0;
-  crowd.note_event(newcomer);
-  EXPECT_FALSE(crowd.is_gathering());
+  coalescer.note_event(newcomer);
+  EXPECT_FALSE(coalescer.is_gathering());
 }
 
 TEST_F(Gathering, AThreadThatIsBehindDoesNotPause) {
   run(64, 40);
-  EXPECT_TRUE(crowd.is_present());
-  EXPECT_FALSE(crowd.is_gathering());
+  EXPECT_TRUE(coalescer.is_present());
+  EXPECT_FALSE(coalescer.is_gathering());
 }
 
 }  // namespace

@@ -14,8 +14,8 @@
 
 #include "sepia/util/unique_fd.hpp"
 
+#include "child/protocol.hpp"
 #include "support.hpp"
-#include "wire.hpp"
 
 namespace sepia::semantics {
 namespace {
@@ -233,10 +233,10 @@ TEST(Sandbox, BusyChildDiesWithItsParent) {
 
 TEST(Wire, RefusesSummariesThatBreakTheContract) {
   const Summary good{{{"b", 2, "bs"}, {"a", 1, "as"}}, {"http://a/x"}, {"https://a/"}};
-  const std::string encoded = wire::encode(good);
-  EXPECT_EQ(wire::decode_summary(encoded), good);
+  const std::string encoded = protocol::encode(good);
+  EXPECT_EQ(protocol::decode_summary(encoded), good);
   for (std::size_t size = 0; size < encoded.size(); ++size) {
-    EXPECT_FALSE(wire::decode_summary(encoded.substr(0, size)));
+    EXPECT_FALSE(protocol::decode_summary(encoded.substr(0, size)));
   }
   Summary crowded;
   for (std::size_t i = 0; i <= kMaxLinks; ++i) {
@@ -254,7 +254,7 @@ TEST(Wire, RefusesSummariesThatBreakTheContract) {
            {.embedded = {"http://a/", "http://a/"}},
            {.links = {"http://a/" + repeat("x", kMaxUrlLength)}},
        }) {
-    EXPECT_FALSE(wire::decode_summary(wire::encode(bad)));
+    EXPECT_FALSE(protocol::decode_summary(protocol::encode(bad)));
   }
 }
 

@@ -4,8 +4,8 @@
 
 #include "sepia/util/units.hpp"
 
-#include "charset.hpp"
 #include "decompress.hpp"
+#include "html/charset.hpp"
 #include "support.hpp"
 
 namespace sepia::semantics {

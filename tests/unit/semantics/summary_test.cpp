@@ -2,10 +2,10 @@
 
 #include "sepia/semantics/analyzer.hpp"
 
-#include "summarise.hpp"
+#include "child/protocol.hpp"
+#include "html/summarise.hpp"
+#include "html/url.hpp"
 #include "support.hpp"
-#include "url.hpp"
-#include "wire.hpp"
 
 namespace sepia::semantics {
 namespace {
@@ -16,7 +16,8 @@ using testing::SizeIs;
 
 Summary summary_of(std::string html) {
   const Summary summary = summarise(page(std::move(html)), kMiB).value();
-  EXPECT_EQ(wire::decode_summary(wire::encode(summary)), summary) << "the parent would refuse it";
+  EXPECT_EQ(protocol::decode_summary(protocol::encode(summary)), summary)
+      << "the parent would refuse it";
   return summary;
 }
 

@@ -180,7 +180,7 @@ TEST(Replay, EveryPolicyKeepsTheBooksBalanced) {
   }
 }
 
-TEST(Ids, HaveNoVariantAndLeadBackToTheirUrl) {
+TEST(IdHasher, HaveNoVariantAndLeadBackToTheirUrl) {
   for (const std::uint64_t url : {0U, 1U, 123'456U, 0xfffffffeU}) {
     EXPECT_EQ(id_of_url(url) & kVariantMask, 0);
     EXPECT_NE(id_of_url(url), 0);

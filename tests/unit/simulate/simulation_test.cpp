@@ -5,7 +5,7 @@
 
 #include "ids.hpp"
 #include "recommendation.hpp"
-#include "store/limits.hpp"
+#include "store/disk/disk_limits.hpp"
 #include "support.hpp"
 
 namespace sepia::simulate {
@@ -168,7 +168,7 @@ TEST_F(Simulation, TheProxyAcceptsTheRecommendedSettings) {
   EXPECT_EQ(fields(loaded.cache.eviction), fields(settings_.eviction));
   EXPECT_EQ(loaded.cache.eviction.policy, "part");
   EXPECT_EQ(loaded.subjects_file, settings_.subjects_file);
-  const std::uint64_t usable = store::Limits(loaded.cache.store.disk_budget).capacity;
+  const std::uint64_t usable = store::DiskLimits(loaded.cache.store.disk_budget).capacity;
   EXPECT_GE(usable, 500 * kMiB);
   EXPECT_LT(usable, 502 * kMiB);
 }

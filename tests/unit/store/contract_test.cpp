@@ -36,7 +36,7 @@ TEST_F(Contract, AStagedObjectStaysInMemoryAndOffTheDisk) {
   open();
   const ObjectPtr object = store->stage(id_of(1), "head", Bytes("body"));
   put(id_of(2), 10);
-  std::vector<Entry> entries;
+  std::vector<Variant> entries;
   EXPECT_TRUE(store->find(id_of(1), entries));
   EXPECT_EQ(entries.at(0).object, object);
   EXPECT_EQ(object->body->chunk_in_memory(0).view(), "body");
@@ -186,7 +186,7 @@ TEST_F(Contract, TheMemoryTierKeepsWhatIsUsedWithinItsBudget) {
   options.memory_budget = 100 * kKiB;
   open();
   const auto in_memory = [&](ObjectId id) {
-    std::vector<Entry> entries;
+    std::vector<Variant> entries;
     store->find(id, entries);
     return entries.at(0).object != nullptr;
   };

@@ -162,10 +162,10 @@ class StoreTest : public testing::Test {
   bool has(ObjectId id) { return verify(id) == id; }
 
   std::vector<ObjectId> variants(ObjectId resource) {
-    std::vector<Entry> entries;
+    std::vector<Variant> entries;
     store->find(resource, entries);
     std::vector<ObjectId> ids(entries.size());
-    std::ranges::transform(entries, ids.begin(), &Entry::id);
+    std::ranges::transform(entries, ids.begin(), &Variant::id);
     return ids;
   }
   std::vector<Seen> scan() {

@@ -7,7 +7,7 @@ namespace {
 
 std::string tag_of(const Outcome& outcome) {
   std::string tag;
-  append_result_tag(tag, outcome);
+  for (const std::string_view part : result_tag_parts(outcome)) tag += part;
   return tag;
 }
 

@@ -9,13 +9,13 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "sandbox.hpp"
-#include "wire.hpp"
+#include "child/protocol.hpp"
+#include "child/sandbox.hpp"
 
 namespace {
 
 using sepia::semantics::Summary;
-namespace wire = sepia::semantics::wire;
+namespace protocol = sepia::semantics::protocol;
 
 void note(Summary& findings, const std::string& finding) {
   findings.terms.push_back({finding, 1, finding});
@@ -51,11 +51,11 @@ Summary list_abilities(const char* own_file, std::uint64_t memory_limit) {
 }  // namespace
 
 int main() {
-  const auto limits = wire::decode_limits(wire::receive_from_parent().value_or(""));
+  const auto limits = protocol::decode_limits(protocol::receive_from_parent().value_or(""));
   if (!limits) return 1;
-  wire::send_to_parent(wire::kReady);
-  while (const auto request = wire::receive_from_parent()) {
-    const std::string order = wire::decode_document(*request)->body;
+  protocol::send_to_parent(protocol::kReady);
+  while (const auto request = protocol::receive_from_parent()) {
+    const std::string order = protocol::decode_document(*request)->body;
     Summary reply;
     if (order == "hang") pause();
     if (order == "sleep") usleep(300'000);
@@ -64,7 +64,7 @@ int main() {
       }
     }
     if (order == "huge reply") {
-      const wire::Length length = wire::kMaxReply + 1;
+      const protocol::Length length = protocol::kMaxReply + 1;
       if (write(STDIN_FILENO, &length, sizeof length) > 0) pause();
     }
     if (order == "bad reply") reply.links.emplace_back("http://a/\r\nInjected: 1");
@@ -72,7 +72,7 @@ int main() {
     if (order == "inheritance") reply = list_inheritance();
     if (order == "sandbox") sepia::semantics::enter_sandbox(limits->memory);
     if (order == "abilities") reply = list_abilities("/proc/self/exe", limits->memory);
-    wire::send_to_parent(wire::encode(reply));
+    protocol::send_to_parent(protocol::encode(reply));
   }
   return 0;
 }

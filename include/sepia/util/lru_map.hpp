@@ -1,0 +1,44 @@
+#pragma once
+
+#include <cstddef>
+#include <list>
+#include <map>
+#include <utility>
+
+namespace sepia {
+
+// A map of bounded size that forgets the entry used least recently. It is a tree, because clients
+// choose the keys.
+template <typename Key, typename Value>
+class LruMap {
+ public:
+  explicit LruMap(std::size_t capacity) : capacity_(capacity) {}
+
+  Value* find(const Key& key) {
+    const auto found = index_.find(key);
+    if (found == index_.end()) return nullptr;
+    entries_.splice(entries_.begin(), entries_, found->second);
+    return &found->second->second;
+  }
+
+  Value& operator[](const Key& key) {
+    if (Value* value = find(key)) return *value;
+    if (index_.size() == capacity_) erase(entries_.back().first);
+    entries_.emplace_front(key, Value{});
+    index_.emplace(key, entries_.begin());
+    return entries_.front().second;
+  }
+
+  void erase(const Key& key) {
+    if (const auto node = index_.extract(key)) entries_.erase(node.mapped());
+  }
+
+ private:
+  using Entries = std::list<std::pair<Key, Value>>;
+
+  std::size_t capacity_;
+  Entries entries_;  // Most recent first.
+  std::map<Key, typename Entries::iterator> index_;
+};
+
+}  // namespace sepia

@@ -1,0 +1,3 @@
+pkg_check_modules(xcrypt REQUIRED IMPORTED_TARGET libxcrypt)
+
+sepia_module(auth LINKS PkgConfig::xcrypt OpenSSL::Crypto)

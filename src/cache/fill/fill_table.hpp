@@ -1,0 +1,120 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <chrono>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <unordered_map>
+#include <vector>
+
+#include "sepia/cache/collapsed_reader.hpp"
+#include "sepia/cache/reports.hpp"
+
+#include "fill/quota.hpp"
+#include "fill/spool.hpp"
+
+namespace sepia::cache {
+
+// One fetch whose response may be stored, from before its request is sent until its body ends.
+struct Fill {
+  enum class Phase { awaiting_head, streaming, released };
+
+  std::string key;
+  ObjectId resource = 0;
+  bool leads = false;       // Others may wait for its head.
+  bool background = false;  // No client asked for it.
+  std::chrono::steady_clock::time_point started = std::chrono::steady_clock::now();
+  std::shared_ptr<Spool> spool = std::make_shared<Spool>();
+
+  // Written by the filler with the shard's lock held, so others need that lock to read them.
+  ObjectId id = 0;  // A guess until the head has come.
+  Phase phase = Phase::awaiting_head;
+  NotShared not_shared = NotShared::fetch_alone;
+  std::shared_ptr<const std::string> metadata;
+  ResponseMeta meta;  // Points into `metadata`.
+  std::vector<std::function<void()>> head_waiters;
+  bool listed = false;
+  std::uint64_t reserved = 0;  // What the policy was asked to make room for.
+
+  // Set, with that lock held, by whoever calls the storing off.
+  std::atomic<std::optional<http::NotStored>> not_stored;
+
+  // The filler's alone.
+  std::shared_ptr<Quota::Reservation> memory;
+  bool contended = false;  // Another fetch of it was refused and is still running.
+  std::unique_ptr<SpoolReader> duplicate_reader;  // Of another fetch that brings the same body.
+  bool ended = false;
+  bool prefetch = false;
+  std::string url;  // Where it came from, if the key does not tell.
+  std::function<void(const semantics::Summary&)> on_summary;
+  Bytes page_start;  // Of a large HTML page, for analysis.
+
+  bool is_storing() const { return phase == Phase::streaming && !not_stored.load(); }
+  // Whether its origin has been silent for so long that a new request is better off on its own.
+  bool is_stalled() const { return spool->time_without_progress() > std::chrono::seconds(30); }
+};
+
+// The running fills by resource, and a lossy memory of why resources were not stored.
+class FillTable {
+ public:
+  struct NotStoredRecord {
+    ObjectId resource = 0;
+    std::optional<http::NotStored> reason;
+    Time no_waiting_until;  // Its responses are not shared, so waiting for one is wasted time.
+    Time no_background_until;
+  };
+
+  static constexpr std::size_t kShards = 64;
+  struct alignas(64) Shard {
+    std::atomic<std::uint64_t> epoch = 0;
+    std::mutex mutex;
+    std::unordered_multimap<ObjectId, std::shared_ptr<Fill>> fills;
+    std::array<NotStoredRecord, 512> notes;
+  };
+
+  // One resource's entries, locked.
+  class Locked {
+   public:
+    Locked(FillTable& table, ObjectId resource);
+
+    template <typename Visit>
+    void for_each(Visit visit) const {
+      const auto [first, last] = shard_.fills.equal_range(resource_);
+      for (auto entry = first; entry != last; ++entry) visit(entry->second);
+    }
+    void add(const std::shared_ptr<Fill>& fill);
+    void remove(Fill& fill);
+    // Makes a Lookup that began before now look again.
+    void advance_epoch() { ++shard_.epoch; }
+
+    // Blank if there is none, or if another resource has taken its place.
+    NotStoredRecord note() const;
+    void set_note(NotStoredRecord note);
+
+   private:
+    Shard& shard_;
+    ObjectId resource_;
+    std::unique_lock<std::mutex> lock_;
+  };
+
+  Locked lock(ObjectId id) { return {*this, resource_of(id)}; }
+  std::uint64_t epoch(ObjectId resource) { return shard_of(resource).epoch; }
+
+  // Calls off the storing of the fills that `affected` picks: of one resource, or of all.
+  using Pick = std::function<bool(const Fill&)>;
+  void cancel(ObjectId id, http::NotStored reason, const Pick& affected);
+  void cancel_all(http::NotStored reason, const Pick& affected);
+
+  // Whether a fill holds room in the policy under that id.
+  bool has_reservation(ObjectId id);
+  void report(Stats& stats);
+
+ private:
+  Shard& shard_of(ObjectId resource) { return shards_[(resource >> kVariantBits) % kShards]; }
+
+  std::vector<Shard> shards_ = std::vector<Shard>(kShards);
+};
+
+}  // namespace sepia::cache

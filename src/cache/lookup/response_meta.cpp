@@ -1,0 +1,104 @@
+#include "sepia/cache/response_meta.hpp"
+
+#include "sepia/http/storability.hpp"
+#include "sepia/http/vary.hpp"
+#include "sepia/util/codec.hpp"
+
+// Stored on users' disks: a new layout takes a new version, and decode() keeps reading the old.
+namespace sepia::cache {
+namespace {
+
+constexpr std::uint8_t kResponseVersion = 1;
+
+enum ResponseFlag : unsigned {
+  kAlwaysValidate = 1U << 0,
+  kNeverStale = 1U << 1,
+  kSharesAuthorized = 1U << 2,
+  kHeadOnly = 1U << 3,
+  kHttp11 = 1U << 4,
+  kHasStaleIfError = 1U << 5,
+  kHasLength = 1U << 6,
+  kHasSource = 1U << 7,
+};
+
+// In their stored order.
+template <typename Response>
+auto texts_of(Response& r) {
+  return std::array{&r.key,
+                    &r.vary,
+                    &r.selector,
+                    &r.head,
+                    &r.content_type,
+                    &r.validators.etag,
+                    &r.validators.last_modified,
+                    &r.validators.date};
+}
+
+}  // namespace
+
+std::string ResponseMeta::encode() const {
+  const auto flag = [](bool set, ResponseFlag bit) { return set ? bit : 0U; };
+  std::string bytes;
+  bytes.reserve(key.size() + selector.size() + head.size() + 192);
+  Encoder out(bytes);
+  out.fixed(kResponseVersion);
+  out.varint(
+      flag(freshness.always_validate, kAlwaysValidate) | flag(freshness.never_stale, kNeverStale) |
+      flag(freshness.shares_authorized, kSharesAuthorized) | flag(head_only, kHeadOnly) |
+      flag(minor == 1, kHttp11) | flag(freshness.stale_if_error.has_value(), kHasStaleIfError) |
+      flag(announced_length.has_value(), kHasLength) | flag(source.has_value(), kHasSource));
+  out.fixed(static_cast<std::uint16_t>(status));
+  out.fixed(std::int64_t{freshness.born.time_since_epoch().count()});
+  out.fixed(static_cast<std::uint32_t>(freshness.lifetime.count()));
+  out.fixed(static_cast<std::uint32_t>(freshness.stale_while_revalidate.count()));
+  if (freshness.stale_if_error)
+    out.fixed(static_cast<std::uint32_t>(freshness.stale_if_error->count()));
+  if (announced_length) out.varint(*announced_length);
+  if (source) {
+    for (const auto half : std::bit_cast<std::array<std::uint64_t, 2>>(source->octets()))
+      out.fixed(half);
+  }
+  for (const std::string_view* text : texts_of(*this)) out.string(*text);
+  return bytes;
+}
+
+std::optional<ResponseMeta> ResponseMeta::decode(std::string_view metadata) {
+  constexpr std::int64_t kMaxTime = std::int64_t{1} << 52;  // So that no arithmetic overflows.
+  Decoder in(metadata);
+  if (in.fixed<std::uint8_t>() != kResponseVersion) return std::nullopt;
+  const auto has = [flags = in.varint()](ResponseFlag bit) { return (flags & bit) != 0; };
+  const auto seconds = [&] { return http::Seconds(in.fixed<std::uint32_t>()); };
+
+  ResponseMeta response;
+  response.status = in.fixed<std::uint16_t>();
+  response.minor = has(kHttp11) ? 1 : 0;
+  response.head_only = has(kHeadOnly);
+  http::Freshness& freshness = response.freshness;
+  freshness.always_validate = has(kAlwaysValidate);
+  freshness.never_stale = has(kNeverStale);
+  freshness.shares_authorized = has(kSharesAuthorized);
+  freshness.born = Time(Duration(std::clamp(in.fixed<std::int64_t>(), -kMaxTime, kMaxTime)));
+  freshness.lifetime = seconds();
+  freshness.stale_while_revalidate = seconds();
+  if (has(kHasStaleIfError)) freshness.stale_if_error = seconds();
+  if (has(kHasLength)) response.announced_length = in.varint();
+  if (has(kHasSource)) {
+    const std::array halves{in.fixed<std::uint64_t>(), in.fixed<std::uint64_t>()};
+    response.source = IpAddress(std::bit_cast<IpAddress::Octets>(halves));
+  }
+  for (std::string_view* text : texts_of(response)) *text = in.string();
+  if (!in.done()) return std::nullopt;
+  return response;
+}
+
+bool ResponseMeta::answers(const http::RequestHead& request) const {
+  if (head_only && request.method != "HEAD") return false;
+  return vary.empty() || selector == http::variant_selector(vary, request.fields);
+}
+
+bool is_stored_field(std::string_view name, const http::CacheControl& directives) {
+  return !iequals(name, "Content-Length") && !iequals(name, "Age") && !iequals(name, "Trailer") &&
+         !http::is_personal(name, directives);
+}
+
+}  // namespace sepia::cache

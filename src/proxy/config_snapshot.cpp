@@ -1,0 +1,25 @@
+#include "config_snapshot.hpp"
+
+#include <fmt/format.h>
+
+#include "sepia/util/file.hpp"
+
+namespace sepia::proxy {
+
+ConfigSnapshot::ConfigSnapshot(const Options& given, std::string_view default_name)
+    : options(given),
+      access(options.access),
+      urls(options.url_rules, options.mirrors),
+      routes(options.upstream),
+      users(options.auth.htpasswd.empty() ? nullptr : auth::Users::load(options.auth.htpasswd)),
+      pac_script(options.pac.file.empty() ? "" : read_text_file(options.pac.file)),
+      name(options.name.empty() ? default_name : options.name),
+      via_elements{fmt::format("1.0 {} (Sepia)", name), fmt::format("1.1 {} (Sepia)", name)} {
+  if (options.tls.intercept.empty()) return;
+  for (const std::string& domain : options.tls.intercept) intercepted.add(domain);
+  // Clients hold certificates against the real time.
+  const Clock& clock = system_clock();
+  issuer = std::make_unique<tls::Issuer>(tls::Authority(options.tls.ca_dir, clock.now()), clock);
+}
+
+}  // namespace sepia::proxy

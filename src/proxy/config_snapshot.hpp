@@ -1,0 +1,36 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "sepia/acl/access_policy.hpp"
+#include "sepia/auth/users.hpp"
+#include "sepia/cache/url_rules.hpp"
+#include "sepia/proxy/options.hpp"
+#include "sepia/tls/issuer.hpp"
+#include "sepia/upstream/routes.hpp"
+
+namespace sepia::proxy {
+
+// The options in force, ready for use. Immutable: a reload makes a new one, and a request keeps
+// the one that it began with.
+struct ConfigSnapshot {
+  // Reads the files that the options name. Throws Error.
+  ConfigSnapshot(const Options& given, std::string_view default_name);
+
+  // Our element of Via, for a message that was received in HTTP/1.`minor`.
+  std::string_view via(unsigned minor) const { return via_elements.at(minor == 0 ? 0 : 1); }
+
+  Options options;
+  acl::AccessPolicy access;
+  cache::UrlRules urls;
+  upstream::Routes routes;
+  std::shared_ptr<const auth::Users> users;  // Null without authentication.
+  std::string pac_script;                    // Empty for a generated one.
+  DomainSet intercepted;
+  std::unique_ptr<tls::Issuer> issuer;  // Null if no host is intercepted.
+  std::string name;
+  std::array<std::string, 2> via_elements;
+};
+
+}  // namespace sepia::proxy

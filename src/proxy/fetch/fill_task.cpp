@@ -1,0 +1,99 @@
+#include "fetch/fill_task.hpp"
+
+#include "sepia/net/await_callback.hpp"
+
+namespace sepia::proxy {
+namespace {
+
+constexpr Duration kFirstSilence = std::chrono::seconds(1);
+
+// A download that its clients have left is outside the limits on connections, so from then on it
+// counts as a background fetch.
+class BackgroundPermit {
+ public:
+  explicit BackgroundPermit(const FillTask& task)
+      : count_(task.worker.shared.background_fetches),
+        limit_(task.config->options.limits.background_fetches) {}
+  BackgroundPermit(const BackgroundPermit&) = delete;
+  BackgroundPermit& operator=(const BackgroundPermit&) = delete;
+  ~BackgroundPermit() {
+    if (taken_) --count_;
+  }
+
+  bool take() { return std::exchange(taken_, true) || ++count_ <= limit_; }
+
+ private:
+  std::atomic<std::uint32_t>& count_;
+  const std::uint32_t limit_;
+  bool taken_ = false;
+};
+
+bool is_worth_finishing(const FillTask& task) {
+  if (task.writer.not_stored()) return false;
+  if (!task.needs_readers) return !task.may_grow_to || task.may_grow_to(task.writer.received());
+  // A body of unknown length may be endless, so it gets only a small object's worth.
+  const std::uint64_t received = task.writer.received();
+  const std::uint64_t allowance = task.config->options.finish_abandoned;
+  return task.length ? *task.length - received <= allowance
+                     : received < std::min<std::uint64_t>(allowance, store::kMaxSmallBody);
+}
+
+bool is_wanted(const FillTask& task, BackgroundPermit& permit) {
+  if (task.writer.has_readers()) return true;
+  return is_worth_finishing(task) && (!task.fill_progress->client_left || permit.take());
+}
+
+net::Task<> await_room(FillTask& task) {
+  while (!task.writer.has_room()) {
+    const bool woken = co_await net::await_signal(
+        task.worker.executor, task.worker.shared.cache.options().disk_timeout,
+        [&](auto done) { task.writer.await_room(std::move(done)); });
+    if (!woken) task.writer.stop_waiting_for_disk();
+  }
+}
+
+}  // namespace
+
+FillTask make_fill_task(RequestContext& context, OriginFetch& fetch, cache::CacheWriter writer) {
+  const auto length = fetch.origin_response().length;
+  return {context.worker,
+          context.config,
+          fetch.take_exchange(),
+          std::move(writer),
+          std::string(context.url.host()),
+          length};
+}
+
+net::Task<> run_fill_task(FillTask task) {
+  const Options& options = task.config->options;
+  BackgroundPermit permit(task);
+  Duration silence{0};
+  for (net::BodyReader& body = task.exchange->body();;) {
+    const std::string_view piece = body.take();
+    task.fill_progress->unrecorded += piece.size();
+    if (!piece.empty()) task.writer.append(piece);
+    if (body.done()) {
+      task.writer.finish(body.trailers());
+      task.fill_progress->stored = !task.writer.not_stored();
+      task.exchange->release(options.upstream);
+      break;
+    }
+    if (!task.writer.has_room()) co_await await_room(task);
+    if (!is_wanted(task, permit)) break;
+    // A silent origin is awaited in growing steps, to notice when the clients have left.
+    const Duration step =
+        std::min(std::max(silence, kFirstSilence), options.timeouts.origin - silence);
+    const net::Io io = co_await body.refill(step);
+    silence = io == net::Io::timed_out ? silence + step : Duration{0};
+    if (io == net::Io::timed_out ? silence >= options.timeouts.origin : io != net::Io::ok) break;
+  }
+
+  if (task.fill_progress->client_left) {
+    telemetry::Outcome rest{.initiator = telemetry::Initiator::abandoned,
+                            .host = task.host,
+                            .origin_bytes = task.fill_progress->unrecorded};
+    task.worker.record(rest, task.worker.shared.clock.now());
+  }
+}
+
+}  // namespace sepia::proxy

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <memory>
+
+#include "sepia/upstream/exchange.hpp"
+
+#include "request/transaction.hpp"
+
+namespace sepia::proxy {
+
+// One trip to the origin, up to the head of its final response. That head has a Date, and has
+// lost its hop-by-hop fields unless it is a 101.
+class OriginFetch {
+ public:
+  // Interim responses go to `listener`, which may be null.
+  OriginFetch(RequestContext& context, Transaction* listener);
+
+  // Each returns false if no response came; failure() then says why.
+  net::Task<bool> start(const http::RequestHead& request, http::Framing framing);
+  net::Task<bool> read_head();
+  // Both of those, for a request without a body.
+  net::Task<bool> run(const http::RequestHead& request);
+
+  // Sends the errand's request on the condition that `stored` is outdated. If the origin's answer
+  // is about some other response, it asks again without the condition.
+  enum class Verdict { failed, unmodified, answered };
+  net::Task<Verdict> validate(const cache::CachedResponse& stored);
+
+  // The client has been sent a 100 already.
+  void skip_continue() { skip_continue_ = true; }
+
+  const upstream::Failure& failure() const { return *failure_; }
+  http::ResponseHead& response() { return exchange_->response(); }
+  upstream::Exchange& exchange() { return *exchange_; }
+  std::unique_ptr<upstream::Exchange> take_exchange() { return std::move(exchange_); }
+  // Pools the connection, if the response has been read to its end.
+  void release() { exchange_->release(context_.options().upstream); }
+
+  // Null unless the response is a 206 of one valid range.
+  std::optional<http::ContentRange> content_range();
+  // The response as the cache wants to see it.
+  cache::OriginResponse origin_response();
+  // The same for a 206, as if the whole object had come. Null unless its total size is known.
+  // `whole` receives the head that the result refers to.
+  std::optional<cache::OriginResponse> as_whole_response(http::ResponseHead& whole);
+  // Whether it is a 206 whose one range is the entire object.
+  bool is_whole_range();
+
+ private:
+  void renew_exchange();
+  bool confirms(const cache::CachedResponse& stored);
+
+  RequestContext& context_;
+  Transaction* listener_;
+  std::unique_ptr<upstream::Exchange> exchange_;
+  std::optional<upstream::Failure> failure_;
+  http::Timing timing_;
+  bool skip_continue_ = false;
+};
+
+// Whether a response shows that what is stored for its URL is no longer the origin's content.
+// One mirror that lacks a file, or redirects, shows nothing of the kind.
+inline bool outdates_stored(const RequestContext& context, unsigned status) {
+  if (context.url_policy.is_shared()) return status == 200;
+  return (status >= 200 && status < 400 && status != 304) || status == 404 || status == 410;
+}
+
+}  // namespace sepia::proxy

@@ -1,0 +1,228 @@
+#include "fetch/pass_through.hpp"
+
+#include "sepia/net/await_callback.hpp"
+#include "sepia/net/side_task.hpp"
+
+#include "response/reply.hpp"
+#include "tunnel/connect.hpp"
+
+namespace sepia::proxy {
+namespace {
+
+// How long a client that expects a 100 waits for the origin's, before it gets one from us.
+constexpr Duration kContinueTimeout = std::chrono::seconds(1);
+
+// A request's body on its way to the origin. It runs beside the wait for the response, because an
+// origin may answer, or ask for the body with a 100, at any point.
+class Upload {
+ public:
+  explicit Upload(Transaction& t)
+      : t_(t), body_(t.client(), t.framing, http::ChunkDecoder::Mode::strict) {}
+
+  bool starts_malformed() const { return body_.starts_malformed(); }
+  bool has_begun() const { return body_.bytes_taken() > 0 || body_.done(); }
+  bool is_running() const { return running_; }
+  bool is_complete() const { return complete_; }
+  // Set if the client is why it failed.
+  const std::optional<ErrorReply>& error() const { return error_; }
+
+  void start(net::Stream& origin) {
+    origin_ = &origin;
+    running_ = true;
+    task_.emplace(t_.worker.executor, run());
+  }
+
+  net::Task<> stop() {
+    if (running_) {
+      stopping_ = true;
+      t_.client().interrupt_reads();
+      origin_->interrupt_writes();
+    }
+    if (task_) co_await task_->join();
+    t_.client().resume_reads();
+    // Its last write may have succeeded all the same, and then the connection is used again.
+    if (stopping_ && complete_) origin_->resume_writes();
+  }
+
+ private:
+  net::Task<> run() {
+    net::MessageWriter writer(*origin_, {}, t_.framing.kind == http::Framing::Kind::chunked,
+                              t_.options().timeouts.origin);
+    for (;;) {
+      const std::string_view piece = body_.take();
+      const http::Fields trailers = body_.trailers();
+      t_.body_unread = !body_.done();
+      const net::Io sent =
+          co_await (body_.done() ? writer.send_last(piece, trailers) : writer.send(piece));
+      if (sent != net::Io::ok) break;
+      t_.outcome.uploaded_bytes += piece.size();
+      complete_ = body_.done();
+      if (complete_) break;
+      if (const net::Io read = co_await body_.refill(t_.options().timeouts.client);
+          read != net::Io::ok) {
+        if (!stopping_) blame_client(read);
+        break;
+      }
+    }
+    running_ = false;
+  }
+
+  void blame_client(net::Io cause) {
+    error_ = cause == net::Io::timed_out
+                 ? errors::slow_request()
+                 : errors::bad_request("The request's body is malformed or was cut short.");
+    origin_->interrupt_reads();
+  }
+
+  Transaction& t_;
+  net::BodyReader body_;
+  net::Stream* origin_ = nullptr;
+  std::optional<net::SideTask> task_;
+  std::optional<ErrorReply> error_;
+  bool running_ = false;
+  bool stopping_ = false;
+  bool complete_ = false;
+};
+
+// Old origins ignore Expect, and some clients would wait for ever.
+net::Task<> continue_if_origin_is_silent(Transaction& t, OriginFetch& fetch, const Upload& upload) {
+  if (upload.has_begun() || !t.request.fields.lists("Expect", "100-continue")) co_return;
+  const net::Io io = co_await fetch.exchange().stream().await_input(kContinueTimeout);
+  if (io != net::Io::timed_out || upload.has_begun()) co_return;
+  fetch.skip_continue();
+  const http::ResponseHead go_on{.status = 100};
+  co_await send_interim(t, go_on);
+}
+
+// RFC 9111, 4.4. The client hears of its change only once no crash can bring the old copy back.
+net::Task<> invalidate_after_change(Transaction& t, const http::ResponseHead& response) {
+  std::vector<http::Url> changed{t.url};
+  for (const std::string_view name : {"Location", "Content-Location"}) {
+    const auto value = response.fields.get(name);
+    const auto url = value ? t.url.resolve(*value) : std::nullopt;
+    if (url && url->origin() == t.url.origin()) changed.push_back(*url);
+  }
+  for (const http::Url& url : changed) {
+    co_await net::await_callback<bool>(
+        t.worker.executor, t.cache().options().disk_timeout,
+        [&](auto done) { t.cache().invalidate(t.config->urls.key_of(url), std::move(done)); });
+  }
+}
+
+net::Task<> switch_protocols(Transaction& t, OriginFetch& fetch) {
+  http::ResponseHead& response = fetch.response();
+  const std::string protocol = response.fields.joined("Upgrade").value_or("");
+  http::remove_hop_by_hop(response.fields);
+  std::string head;
+  http::append_status_line(head, response.status, response.reason);
+  head += response.fields.text();
+  append_field(head, "Via", t.config->via(response.minor));
+  append_field(head, "Upgrade", protocol);
+  head += "Connection: Upgrade\r\n\r\n";
+  co_await switch_to_tunnel(t, response.status, head, fetch.exchange().stream());
+}
+
+net::Task<> await_and_relay(Transaction& t, OriginFetch& fetch, const Upload& upload) {
+  if (upload.is_running()) co_await continue_if_origin_is_silent(t, fetch, upload);
+  // The origin's time to answer counts from the end of the upload.
+  bool answered = false;
+  for (bool uploading = true; !answered && uploading;) {
+    uploading = upload.is_running();
+    answered = co_await fetch.read_head();
+    if (!answered && fetch.failure().kind != upstream::Failure::Kind::timed_out) break;
+  }
+  if (!answered) {
+    co_return co_await send_error(t, upload.error().value_or(t.error_for(fetch.failure())));
+  }
+  const unsigned status = fetch.response().status;
+  if (status == 101) co_return co_await switch_protocols(t, fetch);
+  if (!http::is_safe(t.request.method) && status < 400) {
+    co_await invalidate_after_change(t, fetch.response());
+  }
+  co_await relay_response(t, fetch);
+}
+
+bool offers_connection_auth(const http::Fields& fields) {
+  bool offered = false;
+  fields.for_each_element("WWW-Authenticate", [&](std::string_view challenge) {
+    offered = offered || http::is_connection_auth(challenge);
+  });
+  return offered;
+}
+
+}  // namespace
+
+net::Task<> pass_through(Transaction& t) {
+  const bool cached_method = t.bypass != http::NotStored::method;
+  t.outcome.result = telemetry::Result::miss;
+  if (cached_method && t.directives.only_if_cached)
+    co_return co_await send_error(t, errors::not_cached());
+
+  Upload upload(t);
+  if (upload.starts_malformed()) {
+    co_return co_await send_error(t, errors::bad_request("The request breaks the chunked coding."));
+  }
+  t.outcome.forward = cached_method ? telemetry::Forward::bypass : telemetry::Forward::method;
+  t.outcome.not_stored = http::token(*t.bypass);
+
+  OriginFetch fetch(t, &t);
+  auto pinned = t.session.take_pinned(t.url.origin());
+  const bool was_pinned = pinned && t.permits(pinned->hop.destination);
+  if (was_pinned) fetch.exchange().use(std::move(*pinned));
+  if (!co_await fetch.start(t.request, t.framing)) {
+    co_return co_await send_error(t, t.error_for(fetch.failure()));
+  }
+  if (was_pinned) t.outcome.next_hop = telemetry::NextHop::pinned;
+
+  if (t.body_unread) upload.start(fetch.exchange().stream());
+  co_await await_and_relay(t, fetch, upload);
+  co_await upload.stop();
+  if (t.framing.has_body() && !upload.is_complete()) co_return;
+
+  bool authenticates = was_pinned;
+  t.request.fields.for_each_value("Authorization", [&](std::string_view credentials) {
+    authenticates = authenticates || http::is_connection_auth(credentials);
+  });
+  if (!authenticates) {
+    fetch.release();
+  } else if (auto connection = fetch.exchange().detach()) {
+    t.session.pin(t.url.origin(), std::move(*connection));
+  }
+}
+
+net::Task<> relay_response(Transaction& t, OriginFetch& fetch) {
+  http::ResponseHead& response = fetch.response();
+  const http::Framing& framing = fetch.exchange().framing();
+  BodyShape shape{.sent = framing.kind != http::Framing::Kind::none};
+  if (response.status != 204 && response.status != 304)
+    shape.length = http::content_length(response.fields);
+  if (framing.kind == http::Framing::Kind::length) shape.length = framing.length;
+  response.fields.remove("Content-Length");
+
+  std::string& head = t.session.reply_head;
+  head.clear();
+  http::append_status_line(head, response.status, response.reason);
+  head += response.fields.text();
+  // RFC 4559, 6: without this, browsers do not try NTLM or Negotiate through a proxy.
+  if (response.status == 401 && offers_connection_auth(response.fields)) {
+    head += "Proxy-Support: Session-Based-Authentication\r\nConnection: Proxy-Support\r\n";
+  }
+  t.session.content_type = response.fields.get("Content-Type").value_or("");
+
+  Reply reply(t, response.status, response.minor, shape);
+  for (net::BodyReader& body = fetch.exchange().body();;) {
+    const std::string_view piece = body.take();
+    t.outcome.origin_bytes += piece.size();
+    if (body.done()) {
+      const http::Fields trailers = body.trailers();
+      co_await reply.send_last(piece, trailers);
+      co_return;
+    }
+    if (!co_await reply.send(piece)) co_return;
+    if (const net::Io io = co_await body.refill(t.options().timeouts.origin); io != net::Io::ok) {
+      co_return t.cut_short(io);
+    }
+  }
+}
+
+}  // namespace sepia::proxy

@@ -1,0 +1,258 @@
+#include "sepia/proxy/server.hpp"
+
+#include <csignal>
+#include <future>
+#include <thread>
+
+#include <boost/asio/executor_work_guard.hpp>
+#include <boost/asio/ip/host_name.hpp>
+#include <boost/asio/post.hpp>
+#include <sched.h>
+
+#include "sepia/util/log.hpp"
+#include "sepia/util/thread_name.hpp"
+
+#include "listener/session.hpp"
+#include "listener/worker.hpp"
+
+namespace sepia::proxy {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Kept back from clients, for the store's files, the logs and pooled connections.
+constexpr std::uint32_t kReservedDescriptors = 256;
+constexpr std::size_t kAcceptsPerRound = 32;
+
+std::uint32_t usable_cores() {
+  cpu_set_t allowed;
+  return ::sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
+}
+
+// Differs between instances, so that a chain of them is no loop, and tells origins nothing.
+std::string default_name(const std::vector<Endpoint>& endpoints) {
+  net::ErrorCode ignored;
+  std::string identity = net::asio::ip::host_name(ignored);
+  for (const Endpoint& endpoint : endpoints) identity += " " + endpoint.to_string();
+  return fmt::format("sepia-{:08x}", hash64(identity) >> 32);
+}
+
+// Lets each thread count references to the rules in a cache line of its own.
+std::shared_ptr<const ConfigSnapshot> own_handle(
+    const std::shared_ptr<const ConfigSnapshot>& config) {
+  return {std::make_shared<std::shared_ptr<const ConfigSnapshot>>(config), config.get()};
+}
+
+net::Task<> close_idle_sessions(Worker& worker) {
+  worker.draining = true;
+  for (;;) {
+    for (Session* session : worker.sessions) session->close_if_idle();
+    co_await net::sleep_for(worker.executor, 250ms);
+  }
+}
+
+// Closes old connections that are between requests: two for each newcomer, so that room is gained.
+// Those looked at go to the back, which keeps the work small however many are busy.
+void displace_idle_sessions(Worker& worker) {
+  constexpr std::size_t kMaxLooks = 256;
+  std::list<Session*>& sessions = worker.sessions;
+  int closed = 0;
+  for (std::size_t looks = std::min(sessions.size(), kMaxLooks); looks > 0 && closed < 2; --looks) {
+    Session& oldest = *sessions.front();
+    sessions.splice(sessions.end(), sessions, sessions.begin());
+    if (!oldest.may_be_displaced()) continue;
+    oldest.close_if_idle();
+    ++closed;
+  }
+}
+
+}  // namespace
+
+class Server::Impl {
+ public:
+  Impl(const Options& options, std::uint32_t descriptor_limit)
+      : descriptor_limit_(descriptor_limit) {
+    const std::uint32_t count = options.threads != 0 ? options.threads : usable_cores();
+    for (std::uint32_t i = 0; i < count; ++i) threads_.push_back(std::make_unique<IoThread>());
+    for (const Endpoint& wanted : options.listen) {
+      const bool shares_port = std::ranges::any_of(options.listen, [&](const Endpoint& other) {
+        return other.address.is_v4() && other.port == wanted.port;
+      });
+      acceptors_.push_back(
+          net::listen_on(threads_.front()->loop.get_executor(), wanted, shares_port));
+      endpoints_.push_back(net::from_asio(acceptors_.back().local_endpoint()));
+    }
+    config_ = compile(options);
+  }
+
+  const std::vector<Endpoint>& endpoints() const { return endpoints_; }
+
+  std::shared_ptr<const ConfigSnapshot> compile(const Options& options) const {
+    return std::make_shared<const ConfigSnapshot>(options, default_name(endpoints_));
+  }
+
+  void start(const Services& services) {
+    std::signal(SIGPIPE, SIG_IGN);
+    // A client that is being served from an origin takes two descriptors.
+    const std::uint32_t spare =
+        descriptor_limit_ - std::min(kReservedDescriptors, descriptor_limit_ / 4);
+    shared_.emplace(services, spare / 2);
+    local_host_ = {interface_addresses(), services.admin_port};
+    for (const auto& thread : threads_) {
+      Worker& worker = thread->worker.emplace(*shared_, thread->loop.get_executor());
+      worker.config = own_handle(config_);
+      worker.local_host = local_host_;
+    }
+    for (net::Acceptor& acceptor : acceptors_)
+      net::spawn(acceptor.get_executor(), accept_from(acceptor));
+    for (const auto& thread : threads_) {
+      thread->thread = std::jthread([&loop = thread->loop] {
+        name_this_thread("sepia-io");
+        const auto keep_running = net::asio::make_work_guard(loop);
+        loop.run();
+      });
+    }
+  }
+
+  void apply(const std::shared_ptr<const ConfigSnapshot>& config) {
+    // The old rules may be large: if no request holds them, they are freed here, off the I/O
+    // threads.
+    const auto old = std::exchange(config_, config);
+    on_each_worker(10s, [config](Worker& worker) {
+      worker.config = own_handle(config);
+      worker.dialer.pool().clear();
+    });
+  }
+
+  void refresh_local_addresses() {
+    auto addresses = interface_addresses();
+    if (addresses.empty() || addresses == local_host_.addresses) return;
+    local_host_.addresses = std::move(addresses);
+    on_each_worker(0s, [local = local_host_](Worker& worker) { worker.local_host = local; });
+  }
+
+  // Returns whether every thread ran `task` within `limit`.
+  bool on_each_worker(Duration limit, const std::function<void(Worker&)>& task) {
+    std::vector<std::future<void>> finished;
+    for (const auto& thread : threads_) {
+      auto done = std::make_shared<std::promise<void>>();
+      finished.push_back(done->get_future());
+      net::asio::post(thread->loop, [&worker = *thread->worker, task, done] {
+        task(worker);
+        done->set_value();
+      });
+    }
+    const auto deadline = net::SteadyClock::now() + limit;
+    return std::ranges::all_of(finished, [&](const auto& one) {
+      return one.wait_until(deadline) == std::future_status::ready;
+    });
+  }
+
+  void stop() {
+    if (!shared_) return;
+    net::asio::post(threads_.front()->loop, [this] {
+      net::ErrorCode ignored;
+      for (net::Acceptor& acceptor : acceptors_) acceptor.close(ignored);
+    });
+    on_each_worker(
+        1s, [](Worker& worker) { net::spawn(worker.executor, close_idle_sessions(worker)); });
+    shared_->connections.wait_until_none(config_->options.timeouts.shutdown);
+
+    for (const auto& thread : threads_) thread->loop.stop();
+    for (const auto& thread : threads_) thread->thread.join();
+    // The first loop's accepts hold sockets that belong to the others, so it goes first.
+    for (const auto& thread : threads_) thread->loop.destroy_tasks();
+    for (const auto& thread : threads_) thread->worker.reset();
+    shared_.reset();
+  }
+
+ private:
+  struct IoThread {
+    net::EventLoop loop;
+    std::optional<Worker> worker;
+    std::jthread thread;
+  };
+
+  // For the first thread. The margin gives displaced connections time to close.
+  bool is_nearly_full() {
+    const std::uint32_t limit = std::min(
+        threads_.front()->worker->config->options.limits.connections, shared_->max_connections);
+    const std::uint32_t margin = limit / 32;
+    return margin > 0 && shared_->connections.total() + margin >= limit;
+  }
+
+  // Connections go to the threads in turn, and stay there.
+  net::Task<> accept_from(net::Acceptor& acceptor) {
+    net::SteadyClock::time_point next_warning;
+    acceptor.non_blocking(true);
+    for (std::size_t tries = 0; acceptor.is_open(); ++tries) {
+      Worker& worker = *threads_[next_thread_++ % threads_.size()]->worker;
+      net::Socket socket(worker.executor);
+      net::asio::ip::tcp::endpoint peer;
+      // Waiting takes a whole round of a busy thread, so a backlog is taken many at a time.
+      net::ErrorCode error = net::asio::error::would_block;
+      if (tries % kAcceptsPerRound != 0) acceptor.accept(socket, peer, error);
+      if (error == net::asio::error::would_block) {
+        co_await acceptor.async_accept(socket, peer, net::into(error));
+      }
+      if (!error) {
+        if (is_nearly_full()) {
+          net::asio::post(worker.executor, [&worker] { displace_idle_sessions(worker); });
+        }
+        net::spawn(worker.executor,
+                   Session::serve(worker, std::move(socket), net::from_asio(peer).address));
+      } else if (acceptor.is_open()) {
+        // The connection stays in the backlog, so trying again at once would spin.
+        if (const auto now = net::SteadyClock::now(); now >= next_warning) {
+          log::warning("cannot accept connections for now: {}", error.message());
+          next_warning = now + 1min;
+        }
+        threads_.front()->worker->dialer.pool().clear();
+        co_await net::sleep_for(acceptor.get_executor(), 100ms);
+      }
+    }
+  }
+
+  const std::uint32_t descriptor_limit_;
+  std::vector<std::unique_ptr<IoThread>> threads_;
+  std::vector<net::Acceptor> acceptors_;  // On the first thread, as is the next.
+  std::size_t next_thread_ = 0;
+  std::vector<Endpoint> endpoints_;
+  std::shared_ptr<const ConfigSnapshot> config_;
+  acl::LocalHost local_host_;
+  std::optional<SharedState> shared_;  // Set while it runs.
+};
+
+Server::Server(const Options& options, std::uint32_t descriptor_limit)
+    : impl_(std::make_unique<Impl>(options, descriptor_limit)) {}
+
+// NOLINTNEXTLINE(bugprone-exception-escape): threads that cannot be stopped must end the process.
+Server::~Server() {
+  stop();
+}
+
+const std::vector<Endpoint>& Server::endpoints() const {
+  return impl_->endpoints();
+}
+
+void Server::start(const Services& services) {
+  impl_->start(services);
+}
+
+std::function<void()> Server::prepare_reload(const Options& options) {
+  return [this, config = impl_->compile(options)] { impl_->apply(config); };
+}
+
+void Server::refresh_local_addresses() {
+  impl_->refresh_local_addresses();
+}
+
+bool Server::is_responsive(Duration limit) {
+  return impl_->on_each_worker(limit, [](Worker&) {});
+}
+
+void Server::stop() {
+  impl_->stop();
+}
+
+}  // namespace sepia::proxy

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <atomic>
+#include <list>
+#include <memory>
+
+#include "sepia/auth/authenticator.hpp"
+#include "sepia/cache/cache.hpp"
+#include "sepia/proxy/server.hpp"
+#include "sepia/telemetry/outcome.hpp"
+#include "sepia/upstream/dialer.hpp"
+
+#include "config_snapshot.hpp"
+#include "listener/connection_counts.hpp"
+
+namespace sepia::proxy {
+
+class Session;
+
+// What all I/O threads share. Thread-safe.
+struct SharedState : Services {
+  SharedState(const Services& services, std::uint32_t connections_possible)
+      : Services(services), max_connections(connections_possible), authenticator(clock) {}
+
+  const std::uint32_t max_connections;  // What the descriptor limit has room for.
+  auth::Authenticator authenticator;
+  ConnectionCounts connections;
+  std::atomic<std::uint32_t> background_fetches = 0;
+};
+
+// One I/O thread's own state.
+struct Worker {
+  Worker(SharedState& all, const net::Executor& own)
+      : shared(all), executor(own), dialer(executor, shared.resolver) {}
+
+  // Stamps the outcome, and gives it to the access log and the metrics.
+  void record(telemetry::Outcome& outcome, Time began);
+
+  SharedState& shared;
+  net::Executor executor;
+  upstream::Dialer dialer;
+  std::shared_ptr<const ConfigSnapshot> config;
+  acl::LocalHost local_host;
+  std::list<Session*> sessions;
+  bool draining = false;
+};
+
+}  // namespace sepia::proxy

@@ -1,0 +1,188 @@
+#include "prefetch/prefetch.hpp"
+
+#include <deque>
+
+#include <boost/asio/post.hpp>
+
+#include "fetch/fill_task.hpp"
+
+namespace sepia::proxy {
+namespace {
+
+using cache::PrefetchTracker;
+
+// What selects variants, and what marks the request as forwarded. Nothing that identifies a user.
+constexpr std::array kInheritedFields{"Accept-Encoding", "Accept-Language", "User-Agent", "Via",
+                                      "X-Forwarded-For"};
+
+// The prefetches of one page. They all run on the thread of the client that asked for it.
+struct PagePrefetch {
+  Worker& worker;
+  Requester requester;
+  http::Url url;
+  http::Fields fields;
+
+  std::deque<http::Url> queue;
+  std::uint32_t objects = 0;
+  std::uint64_t bytes = 0;  // Received or announced.
+};
+
+// Any status but 200 may be for want of the browser's cookies. A cookie that is set would never
+// reach the browser, and what is not fresh it would have to ask for all the same.
+bool is_worth_prefetching(const cache::OriginResponse& fetched) {
+  const http::ResponseHead& response = fetched.response;
+  return response.status == 200 && !response.fields.has("Set-Cookie") &&
+         http::compute_freshness(fetched.request, response,
+                                 http::CacheControl::of_response(response.fields),
+                                 fetched.url_policy.heuristic, fetched.timing)
+             .fresh(fetched.timing.received);
+}
+
+// One object's fetch, and its account in the ledger.
+class ObjectPrefetch {
+ public:
+  ObjectPrefetch(PagePrefetch& page, const http::Url& url)
+      : page_(page),
+        context_(page.worker, page.requester, url,
+                 {.method = "GET", .target = url.text(), .fields = page.fields},
+                 telemetry::Initiator::prefetch),
+        options_(context_.options().prefetch),
+        limits_{options_.fetches, options_.fetches_per_host, options_.host_size},
+        tracker_(context_.cache().prefetches()) {}
+
+  ObjectPrefetch(const ObjectPrefetch&) = delete;
+  ObjectPrefetch& operator=(const ObjectPrefetch&) = delete;
+  ~ObjectPrefetch() {
+    if (sent_) tracker_.end(resource_, context_.outcome.origin_bytes, stored_);
+  }
+
+  // False if the page's other objects had better not be tried now.
+  net::Task<bool> run() {
+    if (!options_.enabled || context_.worker.draining || page_.objects >= options_.page_objects ||
+        page_.bytes >= options_.page_size) {
+      co_return false;
+    }
+    if (!is_allowed()) co_return true;
+    cache::Lookup lookup = context_.cache().look_up(context_.cache_key(), context_.request);
+    if (lookup.cached() || lookup.needs_disk()) co_return true;
+
+    resource_ = lookup.resource();
+    const auto start = tracker_.begin(resource_, context_.url.host(), limits_);
+    if (start != PrefetchTracker::Start::started)
+      co_return start != PrefetchTracker::Start::refused;
+    auto writer = context_.cache().claim_background(lookup);
+    if (!writer) {
+      tracker_.cancel(resource_);
+      co_return true;
+    }
+    ++page_.objects;
+    sent_ = true;
+    writer->mark_as_prefetch();
+    stored_ = co_await fetch(std::move(*writer));
+    context_.worker.record(context_.outcome, context_.began);
+    co_return true;
+  }
+
+ private:
+  bool is_allowed() const {
+    const acl::AccessPolicy& access = context_.config->access;
+    return context_.url_policy.store && !context_.url_policy.always_validate &&
+           access.allows_client(page_.requester.address) && !context_.denial_by_name();
+  }
+
+  // Whether the object may grow to `size` within its own, the page's and the host's limits.
+  bool afford(std::uint64_t size) {
+    if (size <= afforded_) return true;
+    const std::uint64_t more = size - afforded_;
+    if (size > options_.object_size || page_.bytes + more > options_.page_size ||
+        !tracker_.reserve(resource_, more, limits_)) {
+      return false;
+    }
+    page_.bytes += more;
+    afforded_ = size;
+    return true;
+  }
+
+  // Gives the id of what it stored.
+  net::Task<std::optional<ObjectId>> fetch(cache::CacheWriter writer) {
+    OriginFetch origin(context_, nullptr);
+    if (!co_await origin.run(context_.request) || !is_worth_prefetching(origin.origin_response()) ||
+        !afford(origin.origin_response().length.value_or(0)) ||
+        writer.accept(origin.origin_response())) {
+      co_return std::nullopt;
+    }
+    const ObjectId id = writer.id();
+    FillTask task = make_fill_task(context_, origin, std::move(writer));
+    task.needs_readers = false;
+    task.may_grow_to = [this](std::uint64_t size) { return afford(size); };
+    const auto fill_progress = task.fill_progress;
+    co_await run_fill_task(std::move(task));
+    context_.outcome.origin_bytes = fill_progress->unrecorded;
+    page_.bytes += fill_progress->unrecorded - std::min(afforded_, fill_progress->unrecorded);
+    co_return fill_progress->stored ? std::optional(id) : std::nullopt;
+  }
+
+  PagePrefetch& page_;
+  BackgroundRequest context_;
+  const PrefetchOptions& options_;
+  const PrefetchTracker::Budget limits_;
+  PrefetchTracker& tracker_;
+  ObjectId resource_ = 0;
+  std::uint64_t afforded_ = 0;
+  bool sent_ = false;
+  std::optional<ObjectId> stored_;
+};
+
+// Several of these share a page's queue. One that is refused leaves its object to the others.
+net::Task<> drain_queue(std::shared_ptr<PagePrefetch> page) {
+  while (!page->queue.empty()) {
+    http::Url url = std::move(page->queue.front());
+    page->queue.pop_front();
+    ObjectPrefetch object(*page, url);
+    if (!co_await object.run()) {
+      page->queue.push_front(std::move(url));
+      break;
+    }
+  }
+}
+
+void start_prefetches(const std::shared_ptr<PagePrefetch>& page,
+                      const std::vector<std::string>& embedded) {
+  for (const std::string& text : embedded) {
+    auto url = http::Url::parse(text);
+    if (url && url->origin() == page->url.origin()) page->queue.push_back(std::move(*url));
+  }
+  Worker& worker = page->worker;
+  const std::size_t tasks =
+      std::min<std::size_t>(page->queue.size(), worker.config->options.prefetch.fetches_per_host);
+  for (std::size_t i = 0; i < tasks; ++i) net::spawn(worker.executor, drain_queue(page));
+}
+
+http::Fields fields_for_prefetch(const RequestContext& trigger) {
+  http::Fields fields;
+  fields.add("Host", trigger.url.authority());
+  fields.add("Accept", "*/*");
+  fields.add("Referer", fmt::format("{}/", trigger.url.origin()));
+  for (const char* name : kInheritedFields) {
+    if (const auto value = trigger.request.fields.joined(name)) fields.add(name, *value);
+  }
+  return fields;
+}
+
+}  // namespace
+
+void prefetch_embedded(const RequestContext& trigger, cache::CacheWriter& page) {
+  if (!trigger.options().prefetch.enabled || !page.is_page()) return;
+  auto prefetch = std::make_shared<PagePrefetch>(
+      PagePrefetch{trigger.worker, trigger.requester, trigger.url, fields_for_prefetch(trigger)});
+  const net::Executor executor = trigger.worker.executor;
+  page.on_summary([prefetch = std::move(prefetch), executor,
+                   gate = net::PostGate::of(executor)](const semantics::Summary& summary) {
+    const std::scoped_lock lock(gate->mutex);
+    if (!gate->open) return;
+    net::asio::post(executor,
+                    [prefetch, urls = summary.eager] { start_prefetches(prefetch, urls); });
+  });
+}
+
+}  // namespace sepia::proxy

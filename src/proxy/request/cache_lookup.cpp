@@ -1,0 +1,179 @@
+#include "request/cache_lookup.hpp"
+
+#include "sepia/net/await_callback.hpp"
+
+#include "fetch/background_fetch.hpp"
+#include "fetch/cache_miss.hpp"
+#include "response/delivery.hpp"
+#include "response/reply.hpp"
+
+namespace sepia::proxy {
+namespace {
+
+using http::Reuse;
+using telemetry::Forward;
+using telemetry::Result;
+
+// How often a request looks again before it fetches for itself, whatever else is going on.
+constexpr int kMaxRounds = 4;
+
+net::Task<> search_disk(Transaction& t, cache::Lookup& lookup) {
+  while (lookup.needs_disk()) {
+    const auto loaded = co_await net::await_callback<store::ObjectPtr>(
+        t.worker.executor, t.cache().options().disk_timeout,
+        [&](auto done) { lookup.read_disk(std::move(done)); });
+    if (!loaded) co_return lookup.give_up();
+    lookup.resume(*loaded);
+  }
+}
+
+// Whether this request may have the copy at all, fresh or validated.
+bool is_usable(const Transaction& t, const cache::CachedResponse& cached) {
+  const cache::ResponseMeta& stored = cached.meta();
+  // What anonymous users get may be a refusal or a login page, unless it is marked as for everyone.
+  if (!stored.freshness.shares_authorized && t.request.fields.has("Authorization")) return false;
+  return t.permits(stored.source) && can_deliver(t, cached);
+}
+
+bool needs_no_origin(Reuse reuse) {
+  return reuse == Reuse::fresh || reuse == Reuse::stale_accepted ||
+         reuse == Reuse::stale_while_revalidate;
+}
+
+// An index may have been stored before the rule that makes it one.
+Reuse reuse_of(const Transaction& t, const cache::CachedResponse& cached) {
+  const Reuse reuse = http::judge_reuse(cached.meta().freshness, t.directives, t.now());
+  return t.url_policy.always_validate && needs_no_origin(reuse) ? Reuse::expired : reuse;
+}
+
+net::Task<Delivery> serve_hit(Transaction& t, cache::CachedResponse& cached, Reuse reuse) {
+  t.outcome.result = reuse != Reuse::fresh  ? Result::stale_hit
+                     : cached.from_memory() ? Result::memory_hit
+                                            : Result::hit;
+  t.outcome.forward = Forward::none;
+  t.cache().note_hit(cached);
+  return deliver(t, cached);
+}
+
+void classify_miss(Transaction& t, const cache::Lookup& lookup, std::optional<Reuse> reuse) {
+  telemetry::Outcome& outcome = t.outcome;
+  using Miss = cache::Lookup::Miss;
+  if (reuse) {
+    outcome.result = *reuse == Reuse::reload ? Result::client_refresh_miss : Result::miss;
+    outcome.forward = *reuse == Reuse::expired ? Forward::stale : Forward::request;
+  } else if (outcome.result != Result::swapfail_miss) {
+    outcome.result = lookup.miss() == Miss::unreadable ? Result::swapfail_miss : Result::miss;
+    outcome.forward = lookup.miss() == Miss::other_variant ? Forward::vary_miss : Forward::uri_miss;
+  }
+}
+
+cache::CollapseOptions collapse_options(const Transaction& t,
+                                        const std::optional<cache::CachedResponse>& stale) {
+  const auto& fields = t.request.fields;
+  const bool wants_whole =
+      t.request.method == "GET" && fields.get("Range").value_or("bytes=0-") == "bytes=0-";
+  const bool validates = stale && stale->meta().validators.any();
+  // Waiting pays only if the response to another request can then be used without validation.
+  const bool always_validated = stale && (stale->meta().freshness.always_validate ||
+                                          stale->meta().freshness.lifetime == http::Seconds{0});
+  const bool waits = wants_whole && !t.directives.no_cache && !t.directives.only_if_cached &&
+                     t.directives.max_age != http::Seconds{0} && !always_validated;
+  return {.may_join = !t.directives.no_cache,
+          .timeout = waits ? t.options().timeouts.collapse : Duration{0},
+          .may_lead = wants_whole && (validates || !http::is_conditional(fields))};
+}
+
+net::Task<std::variant<cache::CachedResponse, cache::NotShared>> follow(
+    Transaction& t, cache::CollapsedReader reader) {
+  co_await net::await_signal(t.worker.executor, t.options().timeouts.collapse,
+                             [&](auto done) { reader.await_head(std::move(done)); });
+  co_return reader.take(t.request);
+}
+
+// What a request has learned in earlier rounds.
+struct Progress {
+  int round = 0;
+  bool fetch_alone = false;    // Waiting for others has failed it.
+  bool after_refresh = false;  // Another request has just renewed the copy.
+};
+
+enum class Round { answered, again };
+
+// For a request that the store cannot answer by itself. `stale` may stand in, or be validated.
+net::Task<Round> join_or_fetch(Transaction& t, cache::Lookup& lookup,
+                               std::optional<cache::CachedResponse> stale, Progress& progress) {
+  cache::CollapseOptions collapse = collapse_options(t, stale);
+  if (progress.fetch_alone || progress.round >= kMaxRounds) {
+    collapse.timeout = Duration{0};
+    collapse.may_look_again = progress.round < kMaxRounds;
+    collapse.may_join = collapse.may_join && collapse.may_look_again;
+  }
+
+  for (;; collapse = {.may_join = false, .may_lead = collapse.may_lead, .may_look_again = false}) {
+    cache::Claim claim = t.cache().claim(lookup, collapse);
+    if (std::holds_alternative<cache::LookAgain>(claim)) co_return Round::again;
+    if (auto* writer = std::get_if<cache::CacheWriter>(&claim)) {
+      if (t.directives.only_if_cached) {
+        writer->give_up();
+        t.outcome.forward = Forward::none;
+        co_await send_error(t, errors::not_cached());
+        co_return Round::answered;
+      }
+      const Delivery delivery = co_await fetch_and_deliver(t, std::move(*writer), std::move(stale));
+      if (delivery == Delivery::ended) co_return Round::answered;
+      t.outcome.result = Result::swapfail_miss;
+      co_return Round::again;
+    }
+
+    auto shared = co_await follow(t, std::move(std::get<cache::CollapsedReader>(claim)));
+    if (const auto* release = std::get_if<cache::NotShared>(&shared)) {
+      progress.fetch_alone = progress.fetch_alone || *release == cache::NotShared::fetch_alone;
+      progress.after_refresh = *release == cache::NotShared::refreshed;
+      co_return Round::again;
+    }
+    auto& cached = std::get<cache::CachedResponse>(shared);
+    if (!is_usable(t, cached)) continue;
+    const Reuse reuse = reuse_of(t, cached);
+    if (needs_no_origin(reuse)) {
+      t.outcome.collapsed = true;
+      if (co_await serve_hit(t, cached, reuse) == Delivery::ended) co_return Round::answered;
+      t.outcome.collapsed = false;
+      co_return Round::again;
+    }
+    // It may not be reused unasked, but a 304 would spare the origin sending it twice.
+    if (cached.meta().validators.any()) stale = std::move(cached);
+  }
+}
+
+}  // namespace
+
+net::Task<> answer_with_cache(Transaction& t) {
+  for (Progress progress;; ++progress.round) {
+    cache::Lookup lookup = t.cache().look_up(t.cache_key(), t.request);
+    if (lookup.needs_disk()) co_await search_disk(t, lookup);
+
+    std::optional<cache::CachedResponse>& cached = lookup.cached();
+    std::optional<Reuse> reuse;
+    // The store drops what is damaged, but keeps what it only could not read in time.
+    const bool unreadable = t.outcome.result == Result::swapfail_miss;
+    if (cached && !unreadable && is_usable(t, *cached)) {
+      reuse = reuse_of(t, *cached);
+    }
+
+    if (reuse && needs_no_origin(*reuse)) {
+      if (reuse == Reuse::stale_while_revalidate) revalidate_in_background(t, lookup);
+      t.outcome.collapsed = progress.after_refresh;
+      if (co_await serve_hit(t, *cached, *reuse) == Delivery::ended) co_return;
+      t.outcome.result = Result::swapfail_miss;
+      t.outcome.forward = Forward::uri_miss;
+      continue;
+    }
+
+    classify_miss(t, lookup, reuse);
+    std::optional<cache::CachedResponse> stale;
+    if (reuse) stale.emplace(cached->object(), cached->meta(), cached->from_memory());
+    if (co_await join_or_fetch(t, lookup, std::move(stale), progress) == Round::answered) co_return;
+  }
+}
+
+}  // namespace sepia::proxy

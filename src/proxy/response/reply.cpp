@@ -1,0 +1,125 @@
+#include "response/reply.hpp"
+
+#include <fmt/format.h>
+
+namespace sepia::proxy {
+namespace {
+
+bool is_open_ended(const BodyShape& shape) {
+  return shape.sent && !shape.length;
+}
+
+std::string_view complete_head(Transaction& t, unsigned status, unsigned minor,
+                               const BodyShape& shape) {
+  const bool old_client = t.head_read && t.request.minor == 0;
+  if (t.body_unread || t.worker.draining || (old_client && is_open_ended(shape)))
+    t.next = AfterResponse::close;
+  t.outcome.status = status;
+
+  std::string& head = t.session.reply_head;
+  append_field(head, "Via", t.config->via(minor));
+  head += "Cache-Status: ";
+  telemetry::append_cache_status(head, t.outcome);
+  head += "\r\n";
+  if (shape.length) append_field(head, "Content-Length", fmt::format_int(*shape.length).c_str());
+  if (is_open_ended(shape) && !old_client) head += "Transfer-Encoding: chunked\r\n";
+  if (t.next != AfterResponse::keep_alive) {
+    head += "Connection: close\r\n";
+  } else if (old_client) {
+    head += "Connection: keep-alive\r\n";
+  }
+  head += "\r\n";
+  return head;
+}
+
+}  // namespace
+
+Reply::Reply(Transaction& t, unsigned status, unsigned minor, BodyShape shape)
+    : t_(t),
+      ends_by_closing_(is_open_ended(shape) && t.request.minor == 0),
+      writer_(t.client(), complete_head(t, status, minor, shape),
+              is_open_ended(shape) && !ends_by_closing_, t.options().timeouts.client) {
+  // Such a client can tell a cut body from a whole one only by a reset, even if we crash.
+  if (ends_by_closing_) t_.client().reset_on_close(true);
+}
+
+const http::Fields& Reply::no_trailers() {
+  static const http::Fields none;
+  return none;
+}
+
+net::Task<bool> Reply::send(std::string_view piece) {
+  co_return settle(co_await writer_.send(piece), piece.size());
+}
+
+net::Task<bool> Reply::send_last(std::string_view piece, const http::Fields& trailers) {
+  const bool sent = settle(co_await writer_.send_last(piece, trailers), piece.size());
+  if (sent && ends_by_closing_) t_.client().reset_on_close(false);
+  co_return sent;
+}
+
+net::Task<bool> Reply::send_file(FileRange range) {
+  co_return settle(co_await writer_.send_file(range), range.size);
+}
+
+bool Reply::settle(net::Io io, std::size_t size) {
+  if (io == net::Io::ok) {
+    t_.outcome.body_bytes += size;
+  } else {
+    t_.cut_short(io);
+  }
+  return io == net::Io::ok;
+}
+
+net::Task<> send_synthetic(Transaction& t, unsigned status, std::string_view content_type,
+                           std::string fields, std::string body) {
+  std::string& head = t.session.reply_head;
+  head.clear();
+  http::append_status_line(head, status);
+  append_field(head, "Date", http::format_date(t.now()));
+  if (!content_type.empty()) append_field(head, "Content-Type", content_type);
+  head += fields;
+  t.session.content_type = content_type;
+
+  const bool with_body = !t.head_read || t.request.method != "HEAD";
+  Reply reply(t, status, 1, {with_body, body.size()});
+  co_await reply.send_last(with_body ? std::string_view(body) : "");
+}
+
+net::Task<> send_error(Transaction& t, ErrorReply error) {
+  telemetry::Outcome& outcome = t.outcome;
+  if (error.denied) {
+    outcome.result = telemetry::Result::denied;
+    outcome.forward = telemetry::Forward::none;
+    outcome.not_stored = {};
+  }
+  outcome.failure = error.token;
+  outcome.stored = false;
+  outcome.ttl.reset();
+  if (error.status == 400 || error.status == 408) t.next = AfterResponse::close;
+
+  const bool tunnel = t.head_read && t.request.method == "CONNECT" && t.placeholder_url.empty();
+  std::string page =
+      error_page(error, tunnel ? t.url.host_and_port() : t.url.text(), t.options().access.contact);
+  error.fields +=
+      "Cache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n"
+      "Content-Security-Policy: default-src 'none'; style-src 'unsafe-inline'\r\n";
+  return send_synthetic(t, error.status, "text/html; charset=utf-8", std::move(error.fields),
+                        std::move(page));
+}
+
+net::Task<> send_interim(Transaction& t, const http::ResponseHead& response) {
+  if (t.request.minor == 0) co_return;
+  http::Fields fields = response.fields;
+  http::remove_hop_by_hop(fields);
+  fields.remove("Content-Length");
+  std::string head;
+  http::append_status_line(head, response.status, response.reason);
+  head.append(fields.text()).append("\r\n");
+  // After a partial write nothing else may follow. The final response then finds that out.
+  if (co_await t.client().write(head, t.options().timeouts.client) != net::Io::ok) {
+    t.client().interrupt_writes();
+  }
+}
+
+}  // namespace sepia::proxy

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include <rocksdb/file_system.h>
+
+#include "sepia/util/unique_fd.hpp"
+
+#include "disk/disk_limits.hpp"
+#include "disk/format.hpp"
+
+namespace sepia::store {
+
+// The cache directory: its lock, and the files in it that are not RocksDB's. It touches only
+// names that begin with "sepia-", so the directory may hold other files. Every method blocks.
+// Those that write are for one thread at a time.
+class CacheDirectory {
+ public:
+  // Throws Error if the directory is unwritable or locked, or holds a newer format.
+  CacheDirectory(const std::filesystem::path& directory, std::shared_ptr<rocksdb::FileSystem> files,
+                 const DiskLimits& limits);
+  ~CacheDirectory() { unlock(); }
+  void unlock();
+
+  const std::filesystem::path& database() const { return database_; }
+  std::uint64_t seed() const { return marker_.seed; }
+
+  // No earlier start has used this chunk number or a higher one, and no later start will once
+  // write_marker() has succeeded.
+  ChunkNumber first_number() const { return marker_.starts << kChunkCounterBits; }
+  rocksdb::Status write_marker();
+  // Replaces the database by an empty directory, keeping what fits of it for inspection.
+  void set_aside(std::string_view reason);
+  // Whether the disk takes a write, and gives it back.
+  rocksdb::Status probe();
+  // The size of all but the database's table files.
+  std::uint64_t bytes_outside_tables() const;
+
+  // The newest stamp that the catalog is known to have had, or 0; see CatalogSequence. It is kept
+  // in the name of an empty file, which cannot be torn and costs one sync.
+  rocksdb::Status read_noted_sequence(std::uint64_t& sequence);
+  rocksdb::Status note_sequence(std::uint64_t sequence);
+
+  rocksdb::Status save_state(std::string_view name, std::string_view value);
+  std::optional<std::string> load_state(std::string_view name) const;
+
+ private:
+  void lock();
+  void read_marker();
+  void check_free_space() const;
+  void create_database_directory() const;
+  std::filesystem::path state_path(std::string_view name) const;
+  rocksdb::Status replace_file(const std::filesystem::path& path, std::string_view content);
+  rocksdb::Status sync_directory(const std::filesystem::path& path) const;
+
+  const std::filesystem::path directory_;
+  const std::filesystem::path marker_path_ = directory_ / "sepia-store";
+  const std::filesystem::path database_ = directory_ / "sepia-db";
+  const std::filesystem::path damaged_ = directory_ / "sepia-db.damaged";
+  const std::shared_ptr<rocksdb::FileSystem> files_;
+  const DiskLimits limits_;
+  UniqueFd lock_;
+  Marker marker_;
+  std::vector<std::string> sequence_files_;  // Deleted once a newer stamp is noted.
+};
+
+}  // namespace sepia::store

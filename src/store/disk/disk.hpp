@@ -1,0 +1,172 @@
+#pragma once
+
+#include <chrono>
+#include <condition_variable>
+#include <deque>
+#include <functional>
+#include <initializer_list>
+#include <map>
+#include <mutex>
+#include <thread>
+
+#include "disk/read_pool.hpp"
+#include "disk/volume.hpp"
+#include "disk/watchdog.hpp"
+
+namespace sepia::store {
+
+// Chunks that a change stops using: extents to release, and an owner of more to let go of.
+struct ObsoleteChunks {
+  std::initializer_list<Extent> extents;
+  std::shared_ptr<const void> owner;
+  std::uint64_t owned_bytes = 0;
+};
+
+// Decides when the volume is written, and whether it takes more. Three threads work for it: one
+// writes checkpoints, one reclaims space, and a watchdog notices when the disk stalls.
+//
+// A checkpoint makes chunks durable, then the catalog's changes, and only then releases the chunks
+// that those changes stopped using. So the catalog never names a chunk that is not on disk. A
+// checkpoint that fails is kept in memory and written again after the volume has been reopened.
+//
+// Thread-safe. Only close(), settle() and load_state() block.
+class Disk {
+ public:
+  // How the disk reaches the index. Called with no lock held.
+  struct Hooks {
+    std::function<void()> rewrite_catalog;  // It was emptied; every entry must be put again.
+    std::function<void()> chunks_lost;
+    std::function<void(ObjectId, std::uint32_t serial)> body_unreadable;
+  };
+  enum class WriteKind {
+    object,  // A new small object.
+    rest,    // More of what was accepted before; refused later than new objects are.
+  };
+  enum class Purge { durable, failed, queued };
+
+  explicit Disk(const Options& options);
+  void start(Hooks hooks);
+  // Writes what is queued, if the disk allows.
+  void close();
+
+  Volume& volume() { return volume_; }
+  ReadPool& readers() { return readers_; }
+  const Hooks& hooks() const { return hooks_; }
+
+  bool is_healthy() const { return healthy_; }
+  bool accepts(WriteKind kind) const;
+  // Whether a streamed body may grow.
+  bool accepts_chunk() const;
+  // Calls `done(result)` once more chunks may be appended, or never will be. Calls come in order.
+  void when_room(bool result, std::function<void(bool)> done);
+
+  // Sets an id's entry in the catalog, or deletes it if `placement` is empty.
+  void change(ObjectId id, std::string placement, ObsoleteChunks obsolete = {});
+  // Deletes a resource's entries at once, if `maybe_stored` or some have changes queued. Takes
+  // `durable` only when it returns `queued`.
+  Purge purge(ObjectId resource, bool maybe_stored, std::function<void(bool)>& durable);
+
+  // Written after the next checkpoint.
+  void save_state(std::string_view name, Bytes value);
+  std::optional<std::string> load_state(std::string_view name);
+
+  // Every chunk that the catalog names has been claimed, so the others may be reclaimed.
+  void index_complete();
+  void wake_reclaimer();
+  // Returns when all that is queued is durable and space is reclaimed, or the disk has failed.
+  void settle();
+
+  // Returns whether the object is to blame and should be dropped, rather than a disk that has
+  // failed as a whole and may recover. Not for I/O threads, since it may log.
+  bool note_failed_read(const Status& status);
+  void report(Stats& stats) const;
+
+ private:
+  using SteadyClock = std::chrono::steady_clock;
+  using Lock = std::unique_lock<std::mutex>;
+
+  struct Batch {
+    CatalogChanges changes;
+    std::vector<Extent> extents;
+    std::vector<std::shared_ptr<const void>> owners;
+    std::uint64_t obsolete_bytes = 0;
+  };
+
+  // In checkpoint.cpp.
+  void write_loop();
+  bool checkpoint_is_urgent() const;
+  bool wait_for_work(Lock& lock);
+  void write_round(Lock& lock);
+  void take_work(bool checkpoint);
+  Status reopen();
+  Status repair_catalog();
+  Status write_purges();
+  Status write_checkpoint();
+  void write_states();
+  void reclaim_loop();
+
+  // These require the mutex.
+  void note_unwritten();
+  bool is_backlogged() const;
+  bool is_overfull() const;
+  void fail(const Status& status);
+  void update_health();
+  bool may_append() const;
+
+  // These are for the store's own threads, with no lock held.
+  void announce();
+  void answer_waiters();
+  bool look_for_stalls();
+
+  Volume volume_;
+  const Duration checkpoint_interval_;
+  const Duration stall_timeout_;
+  Hooks hooks_;
+  std::atomic<std::uint64_t> read_errors_ = 0;
+  std::atomic<std::uint64_t> damaged_reads_ = 0;
+  std::atomic<std::uint64_t> write_errors_ = 0;
+  std::atomic<bool> healthy_ = true;
+
+  mutable std::mutex mutex_;
+  std::condition_variable writer_wake_;
+  std::condition_variable reclaimer_wake_;
+  std::condition_variable progress_;
+  bool stopping_ = false;
+
+  // Only the writing thread changes `writing_` and `purging_`, so it reads them without the mutex.
+  Batch queued_;
+  std::optional<Batch> writing_;
+  ResourceSet to_purge_;
+  ResourceSet purging_;
+  std::vector<std::function<void(bool)>> purge_waiters_;    // For `to_purge_`.
+  std::vector<std::function<void(bool)>> purging_waiters_;  // For `purging_`.
+  std::deque<std::pair<bool, std::function<void(bool)>>> room_waiters_;
+  bool answering_ = false;
+  std::map<std::string, Bytes, std::less<>> unsaved_states_;
+
+  std::optional<SteadyClock::time_point> checkpoint_due_;
+  std::uint64_t checkpoints_asked_ = 0;
+  std::uint64_t checkpoints_tried_ = 0;
+
+  std::string failure_;  // Cleared by a checkpoint after reopening.
+  SteadyClock::time_point retry_at_ = SteadyClock::time_point::min();
+  Duration retry_delay_{};
+  bool stalled_ = false;
+  std::vector<std::string> notices_;  // For the log; empty for a recovery.
+  bool trouble_logged_ = false;       // And no recovery since.
+  SteadyClock::time_point probation_ends_ = SteadyClock::time_point::min();
+  bool relapsed_ = false;  // The last trouble began on probation.
+
+  enum class IndexState { loading, complete, checkpointed };
+  IndexState index_ = IndexState::loading;
+  bool reclaim_wanted_ = false;
+  bool reclaiming_ = false;
+
+  Heartbeat write_heartbeat_;
+  Watchdog watchdog_;
+  ReadPool readers_{watchdog_};
+  std::thread writer_;
+  std::thread reclaimer_;
+};
+
+}  // namespace sepia::store

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include "sepia/util/units.hpp"
+
+namespace sepia::store {
+
+// Upper bounds on what RocksDB adds to a chunk and to a table file, and on an object's share of
+// the catalog. Reclaiming ends because a rewritten file is never larger than they predict.
+inline constexpr std::uint32_t kChunkOverhead = 56;
+inline constexpr std::uint32_t kFileOverhead = 1200;
+inline constexpr std::uint32_t kCatalogOverhead = 72;
+
+// Every size that follows from the disk budget.
+struct DiskLimits {
+  explicit DiskLimits(std::uint64_t disk_budget) : budget(std::min(disk_budget, kGiB * kGiB)) {}
+
+  std::uint64_t budget;
+  // The rest is room for dead chunks. The less of it, the more is copied to reclaim them: with a
+  // larger share, files that all empty evenly would cost more than three writes per byte.
+  // A tiny cache must also leave room for RocksDB's own files.
+  std::uint64_t capacity = budget / 100 * 81 - std::min(budget / 100 * 4, 16 * kKiB);
+  // Space is reclaimed above the first mark, writers wait above the second, and nothing is taken
+  // above the third.
+  std::uint64_t reclaim_above = budget - budget / 100;
+  std::uint64_t wait_above = budget + budget / 25 + 24 * kMiB;
+  std::uint64_t refuse_above = budget + budget / 20 + 44 * kMiB;
+
+  // Chunks that wait in memory for a checkpoint. One starts at half of this.
+  std::uint64_t queue_bytes = std::clamp(budget / 64, 32 * kMiB, 64 * kMiB);
+
+  std::uint64_t new_file_bytes = std::clamp(budget / 128, kMiB, 32 * kMiB);
+  std::uint64_t max_files = std::clamp<std::uint64_t>(4 * budget / new_file_bytes, 8, 4096);
+  std::uint64_t merged_file_bytes = std::max(new_file_bytes, 4 * budget / max_files);
+
+  // For each of the write-ahead log and the manifest.
+  std::uint64_t log_bytes = std::clamp(budget / 512, 2 * kKiB, 4 * kMiB);
+  // What is kept of a damaged database.
+  std::uint64_t set_aside_bytes = std::min(budget / 100, 16 * kMiB);
+};
+
+}  // namespace sepia::store

@@ -1,0 +1,116 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "sepia/store/store.hpp"
+
+#include "disk/disk.hpp"
+
+namespace sepia::store {
+
+// Tells a body from all others that its id has had. Copies read from disk share it.
+using Serial = std::uint32_t;
+Serial next_serial();
+
+class StoredBody : public Body {
+ public:
+  explicit StoredBody(Serial serial) : serial_(serial) {}
+  Serial serial() const { return serial_; }
+
+ private:
+  const Serial serial_;
+};
+
+Serial serial_of(const Object& object);
+
+// A body that is all in memory, so its readers need nothing on disk.
+class SmallBody final : public StoredBody {
+ public:
+  SmallBody(Serial serial, Bytes bytes) : StoredBody(serial), bytes_(std::move(bytes)) {}
+
+  Bytes bytes() const;
+  Bytes chunk_in_memory(std::size_t index) const override;
+  void read_chunk(std::size_t index, std::function<void(Bytes)> done) const override;
+  const MemoryFile* memory_file() const override { return file_; }
+
+  // For HotBodies. The bytes stay the same, so both count as const.
+  unsigned count_use() const { return ++uses_; }
+  // At most once. `ticket` is held for as long as the file is.
+  bool move_to_file(std::shared_ptr<const void> ticket) const;
+
+ private:
+  mutable std::atomic<unsigned> uses_ = 0;
+  mutable std::atomic<const MemoryFile*> file_ = nullptr;  // `bytes_` keeps it.
+  mutable std::mutex mutex_;
+  mutable Bytes bytes_;
+};
+
+// The chunks of a streamed body in one family. They are live for as long as this is.
+class ChunkList {
+ public:
+  ChunkList(std::shared_ptr<Disk> disk, Family family) : disk_(std::move(disk)), family_(family) {}
+  ~ChunkList();
+  // Takes over the chunks that an earlier run wrote. Null if any is missing.
+  static std::shared_ptr<ChunkList> claim(std::shared_ptr<Disk> disk, const Placement& placement);
+
+  // False if the chunk is empty or too long, or follows a short one.
+  bool append(const Bytes& chunk);
+
+  const std::shared_ptr<Disk>& disk() const { return disk_; }
+  Family family() const { return family_; }
+  std::uint64_t size() const;
+  std::vector<ChunkNumber> numbers() const;
+  // Of size 0 past the end.
+  Extent extent(std::size_t index) const;
+  bool is_whole() const;
+
+ private:
+  const std::shared_ptr<Disk> disk_;
+  const Family family_;
+  mutable std::mutex mutex_;
+  std::vector<ChunkNumber> numbers_;
+  std::uint64_t size_ = 0;
+};
+
+// A body that is read from disk chunk by chunk. There is one for each such object in the index.
+class StreamedBody final : public StoredBody {
+ public:
+  explicit StreamedBody(std::shared_ptr<ChunkList> chunks)
+      : StoredBody(next_serial()), chunks_(std::move(chunks)) {}
+
+  std::shared_ptr<ChunkList> chunks() const;
+  // Switches to a copy of the chunks, and returns the old ones.
+  std::shared_ptr<ChunkList> move_to(std::shared_ptr<ChunkList> copy);
+  // Names the object to drop should a chunk prove unreadable.
+  void belong_to(ObjectId id) { id_ = id; }
+
+  Bytes chunk_in_memory(std::size_t index) const override;
+  void read_chunk(std::size_t index, std::function<void(Bytes)> done) const override;
+
+ private:
+  std::atomic<ObjectId> id_ = 0;
+  mutable std::mutex mutex_;
+  std::shared_ptr<ChunkList> chunks_;
+};
+
+// A chunk is readable as soon as it is appended; its callback waits to hold the caller back.
+class BodyWriter final : public Writer {
+ public:
+  BodyWriter(std::shared_ptr<Disk> disk, Family family)
+      : body_(
+            std::make_shared<StreamedBody>(std::make_shared<ChunkList>(std::move(disk), family))) {}
+
+  void append(Bytes chunk, std::function<void(bool)> done) override;
+  std::shared_ptr<const Body> body() const override { return body_; }
+  // Null if an append has failed.
+  std::shared_ptr<StreamedBody> finish() const { return failed_ ? nullptr : body_; }
+
+ private:
+  const std::shared_ptr<StreamedBody> body_;
+  bool failed_ = false;
+};
+
+}  // namespace sepia::store

@@ -1,0 +1,359 @@
+#include "index/index.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace sepia::store {
+namespace {
+
+using State = IndexEntry::State;
+
+// The allocations around an object in memory.
+constexpr std::uint64_t kMemoryEntryOverhead = 416;
+
+ObjectPtr make_object(ObjectId id, std::string metadata, std::uint64_t size,
+                      std::shared_ptr<const Body> body) {
+  return std::make_shared<const Object>(Object{id, std::move(metadata), size, std::move(body)});
+}
+
+bool is_version(const IndexEntry& entry, const EntrySnapshot& snapshot) {
+  return entry.serial == snapshot.serial && entry.record() == snapshot.record;
+}
+
+}  // namespace
+
+Index::Index(const Options& options, std::shared_ptr<Disk> disk, std::function<void(ObjectId)> lost)
+    : bounds_(options.bounds),
+      disk_(std::move(disk)),
+      lost_(std::move(lost)),
+      memory_(options.memory_budget),
+      counts_(bounds_.size() + 1) {}
+
+Index::Shard& Index::shard_of(ObjectId id) const {
+  return shards_[mix64(resource_of(id)) >> (64 - kShardBits)];
+}
+
+std::size_t Index::class_of(std::uint64_t size) const {
+  return std::ranges::upper_bound(bounds_, size) - bounds_.begin();
+}
+
+Family Index::family_for(std::uint64_t size) const {
+  return static_cast<Family>(kFirstBodies + class_of(size));
+}
+
+bool Index::find(ObjectId resource, std::vector<Variant>& entries) {
+  entries.clear();
+  Shard& shard = shard_of(resource);
+  const std::lock_guard lock(shard.mutex);
+  shard.entries.for_variants(resource_of(resource), [&](IndexEntry& entry) {
+    if (entry.resident) entry.resident->note_use();
+    entries.push_back({entry.id, entry.resident ? entry.resident->object : nullptr});
+  });
+  return !shard.loading;
+}
+
+bool Index::contains(ObjectId id) const {
+  Shard& shard = shard_of(id);
+  const std::lock_guard lock(shard.mutex);
+  return shard.entries.find(id) != nullptr;
+}
+
+ObjectPtr Index::stage(ObjectId id, std::string metadata, Bytes body) {
+  const Serial serial = next_serial();
+  const std::uint64_t size = body.size();
+  ObjectPtr object = make_object(id, std::move(metadata), size,
+                                 std::make_shared<SmallBody>(serial, std::move(body)));
+  Shard& shard = shard_of(id);
+  const std::lock_guard lock(shard.mutex);
+  erase(shard, id);
+  keep_in_memory(add(shard, id, State::staged, serial, size, nullptr), object);
+  return object;
+}
+
+bool Index::persist(const Object& object) {
+  Shard& shard = shard_of(object.id);
+  {
+    const std::lock_guard lock(shard.mutex);
+    IndexEntry* entry = find_with_body(shard, object.id, serial_of(object));
+    if (entry == nullptr) return false;
+    if (entry->state != State::staged) return true;
+    entry->state = State::memory_only;
+    if (disk_->accepts(Disk::WriteKind::object)) {
+      const Bytes body = static_cast<const SmallBody&>(*object.body).bytes();
+      entry->family = family_for(body.size());
+      entry->body_first = disk_->volume().append(entry->family, body).first;
+      write_record(*entry);
+      publish(shard, *entry);
+    }
+    keep_in_memory(*entry, entry->resident->object);
+  }
+  trim_memory();
+  return true;
+}
+
+ObjectPtr Index::commit(ObjectId id, std::string metadata,
+                        const std::shared_ptr<StreamedBody>& body) {
+  const Serial serial = body->serial();
+  ObjectPtr object = make_object(id, std::move(metadata), body->chunks()->size(), body);
+  Shard& shard = shard_of(id);
+  {
+    const std::lock_guard lock(shard.mutex);
+    erase(shard, id);
+    IndexEntry& entry = add(shard, id, State::memory_only, serial, object->size, body);
+    keep_in_memory(entry, object);
+    if (disk_->accepts(Disk::WriteKind::rest)) {
+      write_record(entry);
+      publish(shard, entry);
+    }
+  }
+  trim_memory();
+  return object;
+}
+
+ObjectPtr Index::update(const Object& object, std::string metadata) {
+  ObjectPtr updated = make_object(object.id, std::move(metadata), object.size, object.body);
+  Shard& shard = shard_of(object.id);
+  {
+    const std::lock_guard lock(shard.mutex);
+    IndexEntry* entry = find_with_body(shard, object.id, serial_of(object));
+    if (entry == nullptr) return nullptr;
+    keep_in_memory(*entry, updated);
+    if (entry->state == State::stored && disk_->accepts(Disk::WriteKind::rest)) {
+      const Extent old = entry->record();
+      write_record(*entry);
+      publish(shard, *entry, {{old}});
+    } else if (entry->state == State::stored) {
+      // The old metadata must not come back once the new has left memory.
+      unpublish(shard, *entry);
+    }
+  }
+  trim_memory();
+  return updated;
+}
+
+void Index::annotate(const Object& object, std::string annotation) {
+  const Bytes bytes(std::move(annotation));
+  Shard& shard = shard_of(object.id);
+  {
+    const std::lock_guard lock(shard.mutex);
+    IndexEntry* entry = find_with_body(shard, object.id, serial_of(object));
+    if (entry == nullptr) return;
+    if (entry->state != State::stored) {
+      entry->resident->annotation = bytes;
+      keep_in_memory(*entry, entry->resident->object);
+    } else if (disk_->accepts(Disk::WriteKind::rest)) {
+      const Extent old = entry->annotation();
+      entry->set_annotation(disk_->volume().append(kAnnotations, bytes));
+      publish(shard, *entry, {{old}});
+    }
+  }
+  trim_memory();
+}
+
+void Index::remove(ObjectId id) {
+  Shard& shard = shard_of(id);
+  const std::lock_guard lock(shard.mutex);
+  erase(shard, id);
+}
+
+std::vector<ObjectId> Index::purge(ObjectId resource, std::function<void(bool)> durable) {
+  resource = resource_of(resource);
+  std::vector<ObjectId> ids;
+  Shard& shard = shard_of(resource);
+  std::unique_lock lock(shard.mutex);
+  shard.entries.for_variants(resource, [&](const IndexEntry& entry) { ids.push_back(entry.id); });
+  for (const ObjectId id : ids) erase(shard, id);
+  if (shard.loading) shard.purged.insert(resource);
+  const Disk::Purge outcome = disk_->purge(resource, shard.loading, durable);
+  lock.unlock();
+  if (outcome != Disk::Purge::queued) durable(outcome == Disk::Purge::durable);
+  return ids;
+}
+
+std::optional<EntrySnapshot> Index::snapshot(ObjectId id) const {
+  Shard& shard = shard_of(id);
+  const std::lock_guard lock(shard.mutex);
+  const IndexEntry* entry = shard.entries.find(id);
+  if (entry == nullptr) return std::nullopt;
+  return EntrySnapshot{
+      .id = id,
+      .serial = entry->serial,
+      .size = size_of(shard, *entry),
+      .object = entry->resident ? entry->resident->object : nullptr,
+      .record = entry->record(),
+      .annotation = entry->annotation(),
+      .annotation_in_memory = entry->resident ? entry->resident->annotation : Bytes(),
+      .small_body = entry->small_body(),
+      .streamed_body = entry->streamed ? shard.streamed.at(id) : nullptr};
+}
+
+bool Index::is_current(const EntrySnapshot& snapshot) const {
+  Shard& shard = shard_of(snapshot.id);
+  const std::lock_guard lock(shard.mutex);
+  const IndexEntry* entry = shard.entries.find(snapshot.id);
+  return entry != nullptr && is_version(*entry, snapshot);
+}
+
+ObjectPtr Index::install(const EntrySnapshot& snapshot, ObjectPtr object) {
+  Shard& shard = shard_of(snapshot.id);
+  {
+    const std::lock_guard lock(shard.mutex);
+    IndexEntry* entry = shard.entries.find(snapshot.id);
+    if (entry == nullptr || !is_version(*entry, snapshot)) return nullptr;
+    if (entry->resident) return entry->resident->object;
+    keep_in_memory(*entry, object);
+  }
+  trim_memory();
+  return object;
+}
+
+template <typename Condition>
+bool Index::lose_if(ObjectId id, Condition condition) {
+  Shard& shard = shard_of(id);
+  {
+    const std::lock_guard lock(shard.mutex);
+    IndexEntry* entry = shard.entries.find(id);
+    if (entry == nullptr || !condition(*entry)) return false;
+    erase(shard, id);
+  }
+  lost_(id);
+  return true;
+}
+
+bool Index::lose(const EntrySnapshot& snapshot) {
+  return lose_if(snapshot.id, [&](const IndexEntry& entry) { return is_version(entry, snapshot); });
+}
+
+void Index::lose_body(ObjectId id, Serial serial) {
+  lose_if(id, [&](const IndexEntry& entry) { return entry.serial == serial; });
+}
+
+void Index::trim_memory() {
+  while (const auto victim = memory_.take_victim()) {
+    std::unique_ptr<MemoryEntry> leaving;  // Freed outside the lock.
+    lose_if(*victim, [&](IndexEntry& entry) {
+      if (!entry.resident || entry.state == State::staged || memory_.holds(*entry.resident)) {
+        return false;
+      }
+      leaving = std::move(entry.resident);
+      return entry.state == State::memory_only;
+    });
+  }
+}
+
+void Index::move_body(ObjectId id, Serial serial, std::shared_ptr<ChunkList> copy) {
+  Shard& shard = shard_of(id);
+  const std::lock_guard lock(shard.mutex);
+  const IndexEntry* entry = find_with_body(shard, id, serial);
+  if (entry == nullptr || entry->state != State::stored) return;
+  const std::uint64_t size = copy->size();
+  publish(shard, *entry, {{}, shard.streamed.at(id)->move_to(std::move(copy)), size});
+}
+
+void Index::report(Stats& stats) const {
+  Volume& volume = disk_->volume();
+  for (std::size_t i = 0; i < counts_.size(); ++i) {
+    const auto& added = stats.classes.emplace_back(
+        Stats::SizeClass{i == 0 ? 0 : bounds_[i - 1], counts_[i].objects, counts_[i].bytes});
+    stats.objects += added.objects;
+    stats.live_bytes += added.live_bytes;
+  }
+  for (std::size_t family = kFirstBodies; family < volume.families(); ++family) {
+    const std::size_t size_class = std::min(family - kFirstBodies, bounds_.size());
+    stats.classes[size_class].disk_bytes += volume.log(family).file_bytes();
+  }
+  stats.memory_bytes = memory_.bytes();
+}
+
+IndexEntry* Index::find_with_body(Shard& shard, ObjectId id, Serial serial) {
+  IndexEntry* entry = shard.entries.find(id);
+  return entry != nullptr && entry->serial == serial ? entry : nullptr;
+}
+
+std::uint64_t Index::size_of(const Shard& shard, const IndexEntry& entry) {
+  return entry.streamed ? shard.streamed.at(entry.id)->chunks()->size() : entry.small_size;
+}
+
+IndexEntry& Index::add(Shard& shard, ObjectId id, State state, Serial serial, std::uint64_t size,
+                       const std::shared_ptr<StreamedBody>& streamed) {
+  IndexEntry& entry = shard.entries.insert(id, state);
+  entry.serial = serial;
+  entry.streamed = streamed != nullptr;
+  if (streamed) {
+    streamed->belong_to(id);
+    shard.streamed.emplace(id, streamed);
+  } else {
+    entry.small_size = static_cast<std::uint32_t>(size);
+  }
+  ClassCount& count = counts_[class_of(size)];
+  ++count.objects;
+  count.bytes += size;
+  return entry;
+}
+
+// Removes whatever has the id: here, or in the part of the catalog that is not loaded yet.
+void Index::erase(Shard& shard, ObjectId id) {
+  if (shard.loading && shard.changed.insert(id).second) disk_->change(id, {});
+  IndexEntry* entry = shard.entries.find(id);
+  if (entry == nullptr) return;
+  if (entry->state == State::stored) unpublish(shard, *entry);
+  if (entry->resident) memory_.forget(*entry->resident);
+  const std::uint64_t size = size_of(shard, *entry);
+  ClassCount& count = counts_[class_of(size)];
+  --count.objects;
+  count.bytes -= size;
+  if (entry->streamed) shard.streamed.erase(id);
+  shard.entries.erase(*entry);
+}
+
+// The caller owes a trim_memory(), once it has let go of the lock.
+void Index::keep_in_memory(IndexEntry& entry, ObjectPtr object) {
+  if (entry.resident) {
+    entry.resident->object = std::move(object);
+  } else {
+    entry.resident = std::make_unique<MemoryEntry>(std::move(object));
+  }
+  if (entry.state == State::staged) return;
+  MemoryEntry& resident = *entry.resident;
+  memory_.charge(resident, kMemoryEntryOverhead + resident.object->metadata.size() +
+                               entry.small_size + resident.annotation.size());
+}
+
+// Appends what the resident has of metadata and annotation, which makes the object stored.
+void Index::write_record(IndexEntry& entry) {
+  Volume& volume = disk_->volume();
+  MemoryEntry& resident = *entry.resident;
+  entry.set_record(
+      volume.append(kRecords, Bytes(encode_record(entry.id, resident.object->metadata))));
+  if (!resident.annotation.empty()) {
+    entry.set_annotation(volume.append(kAnnotations, std::exchange(resident.annotation, {})));
+  }
+  entry.state = State::stored;
+}
+
+void Index::publish(const Shard& shard, const IndexEntry& entry, ObsoleteChunks obsolete) {
+  Placement placement{entry.record(), entry.annotation(), entry.family, entry.small_size,
+                      entry.streamed};
+  if (entry.streamed) {
+    const auto chunks = shard.streamed.at(entry.id)->chunks();
+    placement.family = chunks->family();
+    placement.size = chunks->size();
+    placement.chunks = chunks->numbers();
+  } else {
+    placement.chunks = {entry.body_first};
+  }
+  disk_->change(entry.id, encode_placement(placement), std::move(obsolete));
+}
+
+void Index::unpublish(const Shard& shard, IndexEntry& entry) {
+  const auto chunks = entry.streamed ? shard.streamed.at(entry.id)->chunks() : nullptr;
+  disk_->change(entry.id, {},
+                {{entry.record(), entry.annotation(), entry.small_body()},
+                 chunks,
+                 chunks ? chunks->size() : 0});
+  entry.set_record({});
+  entry.set_annotation({});
+  entry.state = State::memory_only;
+}
+
+}  // namespace sepia::store

@@ -1,0 +1,136 @@
+#include "index/object_reader.hpp"
+
+#include <thread>
+
+#include "sepia/util/error.hpp"
+#include "sepia/util/log.hpp"
+
+namespace sepia::store {
+namespace {
+
+constexpr auto kRetryPause = std::chrono::milliseconds(250);
+
+}  // namespace
+
+// Nothing holds a small object's chunks while they are read. Should they be reclaimed meanwhile,
+// the index has changed too, and the loop looks again.
+ObjectPtr ObjectReader::load(ObjectId id) {
+  while (const auto snapshot = index_.snapshot(id)) {
+    ObjectPtr object = snapshot->object;
+    if (object) return object;
+    const Status status = read(*snapshot, object);
+    if (status.ok()) {
+      if (ObjectPtr installed = index_.install(*snapshot, std::move(object))) return installed;
+    } else if (index_.is_current(*snapshot)) {
+      if (disk_.note_failed_read(status)) index_.lose(*snapshot);
+      break;
+    }
+  }
+  return nullptr;
+}
+
+Status ObjectReader::read(const EntrySnapshot& snapshot, ObjectPtr& object) const {
+  const Volume& volume = disk_.volume();
+  Bytes record;
+  if (Status status = volume.read(snapshot.record, record); !status.ok()) return status;
+  const auto metadata = decode_record(snapshot.id, record.view());
+  if (!metadata) return Status::Corruption("the metadata is another object's");
+
+  std::shared_ptr<const Body> body = snapshot.streamed_body;
+  if (!snapshot.streamed_body) {
+    Bytes bytes;
+    if (Status status = volume.read(snapshot.small_body, bytes); !status.ok()) return status;
+    body = std::make_shared<SmallBody>(snapshot.serial, std::move(bytes));
+  } else if (!snapshot.streamed_body->chunks()->is_whole()) {
+    return Status::Corruption("chunks are missing");
+  }
+  object = std::make_shared<const Object>(
+      Object{snapshot.id, std::string(*metadata), snapshot.size, std::move(body)});
+  return Status::OK();
+}
+
+void ObjectReader::discover(ObjectId resource) {
+  const Status status = disk_.volume().database().list(resource, resource | kVariantMask,
+                                                       [&](ObjectId id, std::string_view value) {
+                                                         index_.load_entry(id, value);
+                                                         return true;
+                                                       });
+  if (!status.ok() && !is_damage(status)) disk_.note_failed_read(status);
+}
+
+void ObjectReader::load_catalog(const std::atomic<bool>& stop) {
+  constexpr int kTries = 240;  // A minute. An error that lasts longer is as bad as damage.
+  Database& database = disk_.volume().database();
+  ObjectId reached = 0;
+  for (int tries = 1; !stop; ++tries) {
+    const Status status =
+        database.list(reached, ~ObjectId{0}, [&](ObjectId id, std::string_view value) {
+          index_.load_entry(id, value);
+          reached = id;
+          return !stop;
+        });
+    if (status.ok()) return;
+    if (is_damage(status) || tries == kTries) {
+      log::warning("cannot read all of the cache's catalog ({}); some objects may be lost",
+                   status.ToString());
+      database.report_catalog_damage();
+      return;
+    }
+    std::this_thread::sleep_for(kRetryPause);
+  }
+}
+
+void ObjectReader::scan(bool only_restored, const std::function<void(const Record&)>& visit,
+                        const std::atomic<bool>& stop) {
+  constexpr std::size_t kBatch = 512;
+  const std::vector<Index::Listed> listed = index_.list(only_restored);
+  std::vector<ChunkNumber> numbers;
+  for (std::size_t start = 0; start < listed.size() && !stop; start += kBatch) {
+    const auto batch = std::span(listed).subspan(start, std::min(kBatch, listed.size() - start));
+    numbers.clear();
+    for (const auto& [number, id] : batch) numbers.push_back(number);
+    const auto records = disk_.volume().database().read_ascending(kRecords, numbers);
+    for (std::size_t i = 0; i < batch.size() && !stop; ++i) {
+      while (!report(batch[i].second, numbers[i], records[i], visit) && !stop) {
+        // The loading waits for the disk: an object that it left out would never be removed.
+        if (!only_restored) throw Error("the cache disk cannot be read");
+        std::this_thread::sleep_for(kRetryPause);
+      }
+    }
+  }
+}
+
+// `record` is what was read ahead at `number`, which need not be the object's record any more.
+// False if the disk is failing, and the object is kept.
+bool ObjectReader::report(ObjectId id, ChunkNumber number, std::string_view record,
+                          const std::function<void(const Record&)>& visit) {
+  const Volume& volume = disk_.volume();
+  while (const auto snapshot = index_.snapshot(id)) {
+    Bytes reread;
+    Status status;
+    std::optional<std::string_view> metadata;
+    if (snapshot->object) {
+      metadata = snapshot->object->metadata;
+    } else if (snapshot->record.first == number && snapshot->record.size == record.size()) {
+      metadata = decode_record(id, record);
+    } else {
+      status = volume.read(snapshot->record, reread);
+      metadata = decode_record(id, reread.view());
+    }
+
+    if (metadata) {
+      // An object is of use without its annotation.
+      Bytes annotation = snapshot->annotation_in_memory;
+      volume.read(snapshot->annotation, annotation).PermitUncheckedError();
+      visit({id, snapshot->size, *metadata, annotation.view()});
+      break;
+    }
+    if (!index_.is_current(*snapshot)) continue;
+    if (status.ok()) status = Status::Corruption("the metadata is another object's");
+    if (!disk_.note_failed_read(status)) return false;
+    index_.lose(*snapshot);
+  }
+  return true;
+}
+
+}  // namespace sepia::store

@@ -1,1 +1,0 @@
-target_link_libraries(access_tests PRIVATE crypt)

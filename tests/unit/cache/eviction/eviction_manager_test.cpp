@@ -1,0 +1,81 @@
+#include "eviction/eviction_manager.hpp"
+
+#include <gtest/gtest.h>
+
+#include "support/temp_dir.hpp"
+
+namespace sepia::cache {
+namespace {
+
+using namespace std::chrono_literals;
+
+// A large body's reservation is handled on the policy's thread, at any point of its fill.
+class Reservation : public testing::Test {
+ protected:
+  Reservation() {
+    eviction_manager.start();
+    eviction_manager.drain();
+    fill->id = fill->resource = IdHasher(store->hash_seed()).resource("http://site.test/");
+    fill->phase = Fill::Phase::streaming;
+    fill->metadata = std::make_shared<const std::string>(
+        ResponseMeta{.key = "http://site.test/", .status = 200}.encode());
+    fills.lock(fill->id).add(fill);
+  }
+  void TearDown() override {
+    eviction_manager.stop();
+    store.reset();
+  }
+
+  void reserve() {
+    eviction_manager.reserve(fill, 2 * kMiB, eviction::Occasion::miss);
+    eviction_manager.drain();
+  }
+  // What the filler does once the body is complete.
+  void commit() {
+    auto table = fills.lock(fill->id);
+    store->stage(fill->id, *fill->metadata, Bytes(std::string("new")));
+    table.remove(*fill);
+  }
+
+  test::TempDir directory;
+  const Options options{.store = {.directory = directory / "cache", .disk_budget = 256 * kMiB}};
+  FillTable fills;
+  std::unique_ptr<store::Store> store = store::Store::open(options.store);
+  EvictionManager eviction_manager{options, system_clock(), *store, fills};
+  const std::shared_ptr<Fill> fill = std::make_shared<Fill>();
+};
+
+TEST_F(Reservation, ThatComesLateLeavesTheNewObjectAlone) {
+  commit();
+  reserve();
+  EXPECT_TRUE(store->contains(fill->id));
+}
+
+TEST_F(Reservation, OfAFillThatWasCalledOffTakesNoRoom) {
+  store->stage(fill->id, *fill->metadata, Bytes(std::string("old")));
+  fill->not_stored = http::NotStored::purged;
+  reserve();
+  EXPECT_TRUE(store->contains(fill->id));
+  Stats stats;
+  eviction_manager.report(stats);
+  EXPECT_EQ(stats.admitted, 0U);
+}
+
+// If one could, the removal that is meant for the old object might take the new one.
+TEST_F(Reservation, LetsNoCommitInWhileItRemovesTheOldObject) {
+  std::future<void> committer;
+  std::optional<std::future_status> during_removal;
+  const auto when_freed = [&](void*) {
+    committer = std::async(std::launch::async, [&] { fills.lock(fill->id); });
+    during_removal = committer.wait_for(100ms);
+  };
+  store->stage(fill->id, *fill->metadata,
+               Bytes(std::shared_ptr<void>(&committer, when_freed), "old"));
+  reserve();
+  EXPECT_EQ(during_removal, std::future_status::timeout);
+  EXPECT_FALSE(store->contains(fill->id));
+  store->remove(fill->id);
+}
+
+}  // namespace
+}  // namespace sepia::cache
