@@ -18,6 +18,7 @@
 #include "simulate/calendar.hpp"
 #include "simulate/log_line.hpp"
 #include "telemetry/line_formatter.hpp"
+#include "telemetry/tags.hpp"
 
 namespace sepia::fuzz {
 namespace {

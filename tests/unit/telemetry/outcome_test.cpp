@@ -1,6 +1,7 @@
 #include <gtest/gtest.h>
 
 #include "fixtures.hpp"
+#include "tags.hpp"
 
 namespace sepia::telemetry {
 namespace {
