@@ -1,3 +1,5 @@
+// Builds a ConfigSnapshot: compiles the rules, and loads the users, the PAC file and the CA.
+
 #include "config_snapshot.hpp"
 
 #include <fmt/format.h>
@@ -17,7 +19,7 @@ ConfigSnapshot::ConfigSnapshot(const Options& given, std::string_view default_na
       via_elements{fmt::format("1.0 {} (Sepia)", name), fmt::format("1.1 {} (Sepia)", name)} {
   if (options.tls.intercept.empty()) return;
   for (const std::string& domain : options.tls.intercept) intercepted.add(domain);
-  // Clients hold certificates against the real time.
+  // Clients check certificates against the real time, so the injected clock is not used here.
   const Clock& clock = system_clock();
   issuer = std::make_unique<tls::Issuer>(tls::Authority(options.tls.ca_dir, clock.now()), clock);
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+// The proxy's configuration in the form that requests use.
+
 #include <memory>
 #include <string>
 
@@ -12,13 +14,13 @@
 
 namespace sepia::proxy {
 
-// The options in force, ready for use. Immutable: a reload makes a new one, and a request keeps
-// the one that it began with.
+// The current options, with their rules compiled and their files loaded. It is immutable: a reload
+// makes a new snapshot, and a request keeps the one that it began with.
 struct ConfigSnapshot {
   // Reads the files that the options name. Throws Error.
   ConfigSnapshot(const Options& given, std::string_view default_name);
 
-  // Our element of Via, for a message that was received in HTTP/1.`minor`.
+  // This proxy's element of the Via field, for a message received in HTTP/1.`minor`.
   std::string_view via(unsigned minor) const { return via_elements.at(minor == 0 ? 0 : 1); }
 
   Options options;

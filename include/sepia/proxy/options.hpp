@@ -1,5 +1,8 @@
 #pragma once
 
+// The proxy's settings, with their defaults. The config module fills them in from the settings
+// file.
+
 #include <cstdint>
 #include <filesystem>
 #include <string>
@@ -20,7 +23,8 @@ struct AuthOptions {
 
 struct PacOptions {
   std::filesystem::path file;  // Served as it is. Empty for a generated script.
-  std::string address;         // "host:port" that browsers should use. Empty for the listener's.
+  // The "host:port" that browsers should use. If empty, it comes from their request for the script.
+  std::string address;
   std::vector<std::string> direct;  // Domains that browsers reach without the proxy.
 };
 
@@ -31,11 +35,15 @@ struct TlsOptions {
 
 struct PrefetchOptions {
   bool enabled = false;
+  // The most objects, and the most bytes, to prefetch for one page.
   std::uint32_t page_objects = 64;
   std::uint64_t page_size = 8 * kMiB;
+  // The largest object to prefetch.
   std::uint64_t object_size = 2 * kMiB;
-  std::uint64_t host_size = 32 * kMiB;  // Fetched, and neither used nor written off yet.
-  std::uint32_t fetches = 128;          // At one time, as is the next.
+  // The most bytes for one host that are prefetched but not yet used or counted as wasted.
+  std::uint64_t host_size = 32 * kMiB;
+  // The most prefetches that may run at once, in all and for one host.
+  std::uint32_t fetches = 128;
   std::uint32_t fetches_per_host = 16;
 };
 
@@ -51,19 +59,22 @@ struct Limits {
 struct Timeouts {
   Duration client_idle = std::chrono::minutes(2);    // Between requests.
   Duration request_head = std::chrono::seconds(30);  // From a request's first byte.
-  Duration client = std::chrono::minutes(5);         // Without progress on a body, either way.
-  Duration origin = std::chrono::minutes(5);         // Without progress on a response.
+  // Without progress in reading a client's body or writing to it.
+  Duration client = std::chrono::minutes(5);
+  Duration origin = std::chrono::minutes(5);  // Without progress on an origin's response.
   Duration tunnel_idle = std::chrono::minutes(15);
-  Duration collapse = std::chrono::seconds(5);  // For the head of another request's fetch.
+  // How long a collapsed request waits for the response head of another request's fetch.
+  Duration collapse = std::chrono::seconds(5);
   Duration shutdown = std::chrono::seconds(6);  // For running requests to finish.
 };
 
 struct Options {
-  // These two cannot change while the proxy runs.
+  // `listen` and `threads` cannot change while the proxy runs.
   std::vector<Endpoint> listen{{IpAddress::from_v4(0x7f000001), 3128}};
   std::uint32_t threads = 0;  // Zero for one per core.
 
-  std::string name;  // In Via. Empty for one derived from the host name and the listeners.
+  // The proxy's name in Via. If empty, it is derived from the host name and the listeners.
+  std::string name;
   bool forwarded_for = false;
   std::vector<Network> proxy_protocol_from;  // Peers that must start with a PROXY header.
 
@@ -78,11 +89,12 @@ struct Options {
 
   std::vector<cache::UrlRule> url_rules;  // The first that matches applies.
   std::vector<cache::MirrorRule> mirrors;
-  // How long past its expiry a copy may stand in for a failing origin, unless it says otherwise.
+  // How long after expiry a cached response may be served when its origin fails, unless the
+  // response's own directives say otherwise.
   Duration stale_on_error = std::chrono::days(7);
-  // The largest object that a request for one of its ranges starts to fetch whole.
+  // A range miss starts a background fetch of the whole object, if that is no larger than this.
   std::uint64_t range_fill_size = 8 * kGiB;
-  // A download that every client has left goes on if at most this much remains.
+  // A download whose clients have all disconnected is finished if at most this much remains.
   std::uint64_t finish_abandoned = 16 * kMiB;
 };
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// The proxy module's entry point: a server that listens for clients and answers their requests.
+
 #include <functional>
 #include <memory>
 #include <optional>
@@ -20,7 +22,7 @@ class Resolver;
 
 namespace sepia::proxy {
 
-// What the proxy works with.
+// The parts of the program that the proxy uses but does not own.
 struct Services {
   const Clock& clock;
   cache::Cache& cache;
@@ -30,22 +32,23 @@ struct Services {
   std::optional<std::uint16_t> admin_port;  // Never reachable through the proxy.
 };
 
-// The listeners, and the I/O threads that serve them. For one controlling thread. The services must
-// outlive stop().
+// Owns the listening sockets and the I/O threads that serve them. Call its methods from one thread
+// only. The services must stay alive until stop() has returned.
 class Server {
  public:
   // Checks the options, reads the files that they name, and binds. Throws Error.
   Server(const Options& options, std::uint32_t descriptor_limit);
   ~Server();
 
-  // As bound: a port of zero has become a real one.
+  // The addresses that were bound. A configured port of zero is replaced by the real port.
   const std::vector<Endpoint>& endpoints() const;
 
   void start(const Services& services);
 
-  // Prepares what `options` describe, which may block and may throw Error. The function returned
-  // cannot fail, and puts them in force for every request that begins after it has returned.
-  // `listen` and `threads` are ignored.
+  // The first half of a reload: checks `options` and reads the files that they name, which may
+  // block and may throw Error. The returned function is the second half. It cannot fail, and
+  // applies the options to every request that begins after it returns. `listen` and `threads` are
+  // ignored.
   std::function<void()> prepare_reload(const Options& options);
 
   // Picks up changes to the machine's addresses. Call it every few seconds.

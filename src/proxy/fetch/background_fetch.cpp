@@ -1,3 +1,5 @@
+// Runs background revalidations and whole-object fetches, within limits.background_fetches.
+
 #include "fetch/background_fetch.hpp"
 
 #include "fetch/fill_task.hpp"
@@ -7,7 +9,7 @@ namespace {
 
 using telemetry::Initiator;
 
-// One background fetch, and its place in their count.
+// The state of one background fetch. It counts against the limit for as long as it exists.
 struct BackgroundFetch {
   BackgroundFetch(const RequestContext& trigger, Initiator initiator)
       : context(trigger.worker, trigger.requester, trigger.url, trigger.request, initiator),

@@ -1,15 +1,17 @@
 #pragma once
 
+// Fetches that update the cache while no client waits, under the access rules of the client that
+// triggered them. Each does nothing if the response is already being fetched, or if too many
+// background fetches are running.
+
 #include "request/request_context.hpp"
 
-// Fetches that are made for the cache's sake, under the rules of the client that prompted them.
-// Each does nothing if that response is being fetched already, or too many of them are running.
 namespace sepia::proxy {
 
-// For stale-while-revalidate. `lookup` has the stale copy.
+// Revalidates the stale response in `lookup`, for stale-while-revalidate (RFC 5861, 3).
 void revalidate_in_background(const RequestContext& trigger, cache::Lookup& lookup);
 
-// Fetches the whole of an object that a client has asked for a piece of.
+// Fetches the whole object after a client has asked for a range of it.
 void fill_in_background(const RequestContext& trigger);
 
 }  // namespace sepia::proxy

@@ -1,3 +1,6 @@
+// Handles a miss or a revalidation: asks the origin, and then stores the response, relays it, or
+// falls back on the stale cached response.
+
 #include "fetch/cache_miss.hpp"
 
 #include "fetch/background_fetch.hpp"
@@ -12,7 +15,8 @@ namespace {
 using telemetry::Result;
 using Verdict = OriginFetch::Verdict;
 
-// The field lines that the cache does not keep, but that this client is owed.
+// Returns the field lines that the cache does not store, such as Set-Cookie. They go only to the
+// client whose request reached the origin.
 std::string own_fields(const http::Fields& fields, const http::CacheControl& directives,
                        bool with_age) {
   std::string lines;
@@ -24,7 +28,7 @@ std::string own_fields(const http::Fields& fields, const http::CacheControl& dir
   return lines;
 }
 
-// RFC 5861, 4.
+// The statuses for which a stale response may be served instead (RFC 5861, 4).
 bool is_origin_error(unsigned status) {
   return status == 500 || status == 502 || status == 503 || status == 504;
 }
@@ -42,7 +46,8 @@ net::Task<Delivery> serve_validated(Transaction& t, OriginFetch& fetch, cache::C
   co_return co_await deliver(t, cached, {.own_fields = fields});
 }
 
-// A client that only ever asks for pieces would otherwise never get a hit.
+// After a 206, fetches the whole object in the background. Otherwise a client that only asks for
+// ranges would never get a hit.
 void complete_in_background(Transaction& t, OriginFetch& fetch) {
   http::ResponseHead head;
   const auto whole = fetch.as_whole_response(head);
@@ -51,7 +56,9 @@ void complete_in_background(Transaction& t, OriginFetch& fetch) {
   }
 }
 
-// `validated` means that the client's own conditions were replaced, and are still to be answered.
+// Offers the origin's response to the cache, and sends it to the client. `old` is the cached
+// response that it supersedes. `validated` means that the origin was sent the cache's validators in
+// place of the client's, so the proxy must still evaluate the client's conditions.
 net::Task<Delivery> store_or_relay(Transaction& t, OriginFetch& fetch, cache::CacheWriter writer,
                                    std::optional<cache::CachedResponse> old, bool validated) {
   http::ResponseHead whole;
@@ -59,7 +66,8 @@ net::Task<Delivery> store_or_relay(Transaction& t, OriginFetch& fetch, cache::Ca
   const auto refusal =
       writer.accept(whole_range ? *fetch.as_whole_response(whole) : fetch.origin_response());
 
-  // A response that may not be stored leaves a fresh copy alone, unless it says that it is gone.
+  // An unstorable response removes the old one only if that is stale, or if the origin says that
+  // the resource is gone.
   const unsigned status = fetch.response().status;
   if (refusal && old && outdates_stored(t, status) &&
       (status >= 400 || !old->meta().freshness.fresh(t.now()))) {
@@ -80,14 +88,16 @@ net::Task<Delivery> store_or_relay(Transaction& t, OriginFetch& fetch, cache::Ca
   const http::Fields& received = fetch.response().fields;
   const std::string fields = own_fields(received, http::CacheControl::of_response(received), true);
   if (refusal) {
-    // Another fetch is bringing the very same body, so this one is dropped after its head.
+    // Another fetch is already storing the same body. Read from that one, and close this origin
+    // connection.
     t.outcome.collapsed = true;
     fetch.take_exchange();
   } else {
     t.outcome.stored = true;
     prefetch_embedded(t, writer);
     FillTask task = make_fill_task(t, fetch, std::move(writer));
-    // A large body takes the old copy's room at once. Were it abandoned, both would be gone.
+    // A large body displaces the old response as soon as it starts. Finish it even if the clients
+    // leave, or the cache would be left with neither.
     task.needs_readers = !replaces || !task.length;
     t.fill_progress = task.fill_progress;
     net::spawn(t.worker.executor, run_fill_task(std::move(task)));
@@ -101,7 +111,8 @@ net::Task<Delivery> store_or_relay(Transaction& t, OriginFetch& fetch, cache::Ca
 net::Task<Delivery> fetch_and_deliver(Transaction& t, cache::CacheWriter writer,
                                       std::optional<cache::CachedResponse> stored) {
   OriginFetch fetch(t, &t);
-  // A reload by HEAD brings no body, so it validates the stored one rather than displace it.
+  // A no-cache request normally fetches anew. A HEAD brings no body to replace the stored one with,
+  // so it revalidates instead.
   const bool validates = stored && (!t.directives.no_cache || t.request.method == "HEAD");
   Verdict verdict = Verdict::failed;
   if (validates) {
@@ -125,7 +136,7 @@ net::Task<Delivery> fetch_and_deliver(Transaction& t, cache::CacheWriter writer,
     }
     if (failed) {
       writer.give_up();
-      // RFC 9111, 5.2.2.2.
+      // A must-revalidate response that cannot be validated gives 504 (RFC 9111, 5.2.2.2).
       if (validates && stored->meta().freshness.never_stale && error.status == 502)
         error.status = 504;
       co_await send_error(t, std::move(error));

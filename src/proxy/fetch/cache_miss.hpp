@@ -1,12 +1,14 @@
 #pragma once
 
+// The path of a cacheable request that has to go to the origin.
+
 #include "response/delivery.hpp"
 
 namespace sepia::proxy {
 
-// Sends the request to the origin, answers the client, and stores what may be stored.
-// `stored` is the copy that was not good enough: it is validated, unless the client asked for a
-// reload, and stands in for a failing origin where that is allowed.
+// Sends the request to the origin, answers the client, and stores the response if it may be stored.
+// `stored` is a cached response that could not be served as it was. It is revalidated, unless the
+// client asked for a reload, and is served if the origin fails and the rules allow that.
 net::Task<Delivery> fetch_and_deliver(Transaction& t, cache::CacheWriter writer,
                                       std::optional<cache::CachedResponse> stored);
 

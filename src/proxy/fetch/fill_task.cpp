@@ -1,3 +1,6 @@
+// The loop that copies a body from the origin into the cache, and the rules for when it goes on
+// without clients.
+
 #include "fetch/fill_task.hpp"
 
 #include "sepia/net/await_callback.hpp"
@@ -5,10 +8,10 @@
 namespace sepia::proxy {
 namespace {
 
-constexpr Duration kFirstSilence = std::chrono::seconds(1);
+constexpr Duration kFirstWaitStep = std::chrono::seconds(1);
 
-// A download that its clients have left is outside the limits on connections, so from then on it
-// counts as a background fetch.
+// Counts a download as a background fetch once its client has left, because the connection limits
+// no longer cover it. take() returns false if that exceeds the limit on background fetches.
 class BackgroundPermit {
  public:
   explicit BackgroundPermit(const FillTask& task)
@@ -31,7 +34,7 @@ class BackgroundPermit {
 bool is_worth_finishing(const FillTask& task) {
   if (task.writer.not_stored()) return false;
   if (!task.needs_readers) return !task.may_grow_to || task.may_grow_to(task.writer.received());
-  // A body of unknown length may be endless, so it gets only a small object's worth.
+  // A body of unknown length may be endless, so it is read only up to the size of a small object.
   const std::uint64_t received = task.writer.received();
   const std::uint64_t allowance = task.config->options.finish_abandoned;
   return task.length ? *task.length - received <= allowance
@@ -80,9 +83,9 @@ net::Task<> run_fill_task(FillTask task) {
     }
     if (!task.writer.has_room()) co_await await_room(task);
     if (!is_wanted(task, permit)) break;
-    // A silent origin is awaited in growing steps, to notice when the clients have left.
+    // Wait for a silent origin in doubling steps, so as to notice when the clients have left.
     const Duration step =
-        std::min(std::max(silence, kFirstSilence), options.timeouts.origin - silence);
+        std::min(std::max(silence, kFirstWaitStep), options.timeouts.origin - silence);
     const net::Io io = co_await body.refill(step);
     silence = io == net::Io::timed_out ? silence + step : Duration{0};
     if (io == net::Io::timed_out ? silence >= options.timeouts.origin : io != net::Io::ok) break;

@@ -1,11 +1,13 @@
 #pragma once
 
+// The task that downloads a response body into the cache.
+
 #include "fetch/origin_fetch.hpp"
 
 namespace sepia::proxy {
 
-// Moves an accepted response's body from the origin into the cache, which its clients read from.
-// It belongs to no client, so the one who started it may leave.
+// Copies the body of a response that the cache has accepted from the origin into the cache, where
+// clients read it. The task belongs to no client, so it can outlive the request that started it.
 struct FillTask {
   Worker& worker;
   std::shared_ptr<const ConfigSnapshot> config;
@@ -13,8 +15,10 @@ struct FillTask {
   cache::CacheWriter writer;
   std::string host;
   std::optional<std::uint64_t> length;
-  bool needs_readers = true;                       // Otherwise it goes on for the cache's sake.
-  std::function<bool(std::uint64_t)> may_grow_to;  // If set, limits how far it goes on so.
+  bool needs_readers = true;  // If false, the download continues even when no client is reading it.
+  // Optional, for a download that needs no readers. It is called with the bytes received so far,
+  // and stops the download by returning false.
+  std::function<bool(std::uint64_t)> may_grow_to;
   std::shared_ptr<FillProgress> fill_progress = std::make_shared<FillProgress>();
 };
 

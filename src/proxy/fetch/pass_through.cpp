@@ -1,3 +1,6 @@
+// Forwards requests that bypass the cache. Handles uploads, 100-continue, protocol upgrades,
+// invalidation after unsafe methods, and connection-based authentication.
+
 #include "fetch/pass_through.hpp"
 
 #include "sepia/net/await_callback.hpp"
@@ -9,11 +12,11 @@
 namespace sepia::proxy {
 namespace {
 
-// How long a client that expects a 100 waits for the origin's, before it gets one from us.
+// How long to wait for the origin's 100 Continue before the proxy sends one itself.
 constexpr Duration kContinueTimeout = std::chrono::seconds(1);
 
-// A request's body on its way to the origin. It runs beside the wait for the response, because an
-// origin may answer, or ask for the body with a 100, at any point.
+// Sends a request's body to the origin. It runs concurrently with the wait for the response,
+// because an origin may answer, or ask for the body with a 100, at any point.
 class Upload {
  public:
   explicit Upload(Transaction& t)
@@ -23,7 +26,7 @@ class Upload {
   bool has_begun() const { return body_.bytes_taken() > 0 || body_.done(); }
   bool is_running() const { return running_; }
   bool is_complete() const { return complete_; }
-  // Set if the client is why it failed.
+  // Set if the upload failed through the client's fault.
   const std::optional<ErrorReply>& error() const { return error_; }
 
   void start(net::Stream& origin) {
@@ -40,7 +43,8 @@ class Upload {
     }
     if (task_) co_await task_->join();
     t_.client().resume_reads();
-    // Its last write may have succeeded all the same, and then the connection is used again.
+    // The last write may have succeeded despite the interruption. The origin connection can then be
+    // reused, so it must accept writes again.
     if (stopping_ && complete_) origin_->resume_writes();
   }
 
@@ -60,14 +64,14 @@ class Upload {
       if (complete_) break;
       if (const net::Io read = co_await body_.refill(t_.options().timeouts.client);
           read != net::Io::ok) {
-        if (!stopping_) blame_client(read);
+        if (!stopping_) fail_by_client(read);
         break;
       }
     }
     running_ = false;
   }
 
-  void blame_client(net::Io cause) {
+  void fail_by_client(net::Io cause) {
     error_ = cause == net::Io::timed_out
                  ? errors::slow_request()
                  : errors::bad_request("The request's body is malformed or was cut short.");
@@ -84,17 +88,19 @@ class Upload {
   bool complete_ = false;
 };
 
-// Old origins ignore Expect, and some clients would wait for ever.
+// Sends 100 Continue if the origin does not. Old origins ignore Expect, and some clients would wait
+// for ever.
 net::Task<> continue_if_origin_is_silent(Transaction& t, OriginFetch& fetch, const Upload& upload) {
   if (upload.has_begun() || !t.request.fields.lists("Expect", "100-continue")) co_return;
   const net::Io io = co_await fetch.exchange().stream().await_input(kContinueTimeout);
   if (io != net::Io::timed_out || upload.has_begun()) co_return;
   fetch.skip_continue();
-  const http::ResponseHead go_on{.status = 100};
-  co_await send_interim(t, go_on);
+  const http::ResponseHead interim{.status = 100};
+  co_await send_interim(t, interim);
 }
 
-// RFC 9111, 4.4. The client hears of its change only once no crash can bring the old copy back.
+// Invalidates the URLs that an unsafe request has changed (RFC 9111, 4.4). It waits until that is
+// durable, so that a crash cannot restore the old response after the client has seen the reply.
 net::Task<> invalidate_after_change(Transaction& t, const http::ResponseHead& response) {
   std::vector<http::Url> changed{t.url};
   for (const std::string_view name : {"Location", "Content-Location"}) {
@@ -124,7 +130,7 @@ net::Task<> switch_protocols(Transaction& t, OriginFetch& fetch) {
 
 net::Task<> await_and_relay(Transaction& t, OriginFetch& fetch, const Upload& upload) {
   if (upload.is_running()) co_await continue_if_origin_is_silent(t, fetch, upload);
-  // The origin's time to answer counts from the end of the upload.
+  // The origin's timeout counts from the end of the upload, so wait again if it expires earlier.
   bool answered = false;
   for (bool uploading = true; !answered && uploading;) {
     uploading = upload.is_running();

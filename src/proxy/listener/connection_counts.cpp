@@ -1,3 +1,5 @@
+// Keeps the counts of open client connections, under one mutex.
+
 #include "listener/connection_counts.hpp"
 
 namespace sepia::proxy {

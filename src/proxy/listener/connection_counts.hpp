@@ -1,5 +1,7 @@
 #pragma once
 
+// The counts on which the limits on client connections are enforced.
+
 #include <condition_variable>
 #include <map>
 #include <mutex>
@@ -12,7 +14,7 @@ namespace sepia::proxy {
 // Counts the open client connections, in all and per client. Thread-safe.
 class ConnectionCounts {
  public:
-  // One connection's place in the counts.
+  // Counts one connection for as long as the permit exists.
   class ConnectionPermit {
    public:
     explicit ConnectionPermit(ConnectionCounts& counts);
@@ -20,16 +22,18 @@ class ConnectionCounts {
     ConnectionPermit& operator=(const ConnectionPermit&) = delete;
     ~ConnectionPermit();
 
-    // How many connections were open once this one was, itself included.
+    // The number of open connections when this one was accepted, including itself.
     std::size_t number() const { return number_; }
-    // Counts it for a client, once that is known, and returns how many that client now has.
+    // Attributes the connection to a client, once its address is known. Returns how many
+    // connections that client now has.
     std::size_t assign(const IpAddress& client);
-    // Gives the place up, so that a refused connection costs nobody else theirs. Returns how many
-    // refused ones are then open, itself included. At most once.
+    // Stops counting this connection against the limits, so that a refused connection cannot cause
+    // others to be refused. Returns how many refused connections are open, including this one. Call
+    // it at most once.
     std::size_t refuse();
 
    private:
-    void release();  // Needs the lock.
+    void release();  // The caller must hold the mutex.
 
     ConnectionCounts& counts_;
     std::size_t number_;
@@ -37,7 +41,7 @@ class ConnectionCounts {
     bool refused_ = false;
   };
 
-  // Without those that were refused.
+  // The number of open connections, not counting refused ones.
   std::size_t total();
   void wait_until_none(Duration limit);
 

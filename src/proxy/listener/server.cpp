@@ -1,3 +1,6 @@
+// Binds the listeners, runs the I/O threads and hands accepted connections to them. Also applies
+// reloads and shuts down gracefully.
+
 #include "sepia/proxy/server.hpp"
 
 #include <csignal>
@@ -20,7 +23,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// Kept back from clients, for the store's files, the logs and pooled connections.
+// File descriptors reserved for the store's files, the logs and pooled origin connections.
 constexpr std::uint32_t kReservedDescriptors = 256;
 constexpr std::size_t kAcceptsPerRound = 32;
 
@@ -29,7 +32,8 @@ std::uint32_t usable_cores() {
   return ::sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
 }
 
-// Differs between instances, so that a chain of them is no loop, and tells origins nothing.
+// The default name in Via. It differs between instances, so that a chain of proxies is not taken
+// for a loop. It is a hash, so that origins do not learn the host name.
 std::string default_name(const std::vector<Endpoint>& endpoints) {
   net::ErrorCode ignored;
   std::string identity = net::asio::ip::host_name(ignored);
@@ -37,8 +41,9 @@ std::string default_name(const std::vector<Endpoint>& endpoints) {
   return fmt::format("sepia-{:08x}", hash64(identity) >> 32);
 }
 
-// Lets each thread count references to the rules in a cache line of its own.
-std::shared_ptr<const ConfigSnapshot> own_handle(
+// Returns a pointer to the same snapshot with a reference count of its own, so that I/O threads do
+// not contend for one count.
+std::shared_ptr<const ConfigSnapshot> per_thread_handle(
     const std::shared_ptr<const ConfigSnapshot>& config) {
   return {std::make_shared<std::shared_ptr<const ConfigSnapshot>>(config), config.get()};
 }
@@ -51,13 +56,14 @@ net::Task<> close_idle_sessions(Worker& worker) {
   }
 }
 
-// Closes old connections that are between requests: two for each newcomer, so that room is gained.
-// Those looked at go to the back, which keeps the work small however many are busy.
+// Makes room near the connection limit by closing up to two old idle connections for each new one.
+// Sessions that were examined move to the back of the list, so that busy ones are not examined
+// again by every call.
 void displace_idle_sessions(Worker& worker) {
-  constexpr std::size_t kMaxLooks = 256;
+  constexpr std::size_t kMaxExamined = 256;
   std::list<Session*>& sessions = worker.sessions;
   int closed = 0;
-  for (std::size_t looks = std::min(sessions.size(), kMaxLooks); looks > 0 && closed < 2; --looks) {
+  for (std::size_t left = std::min(sessions.size(), kMaxExamined); left > 0 && closed < 2; --left) {
     Session& oldest = *sessions.front();
     sessions.splice(sessions.end(), sessions, sessions.begin());
     if (!oldest.may_be_displaced()) continue;
@@ -100,7 +106,7 @@ class Server::Impl {
     local_host_ = {interface_addresses(), services.admin_port};
     for (const auto& thread : threads_) {
       Worker& worker = thread->worker.emplace(*shared_, thread->loop.get_executor());
-      worker.config = own_handle(config_);
+      worker.config = per_thread_handle(config_);
       worker.local_host = local_host_;
     }
     for (net::Acceptor& acceptor : acceptors_)
@@ -115,11 +121,11 @@ class Server::Impl {
   }
 
   void apply(const std::shared_ptr<const ConfigSnapshot>& config) {
-    // The old rules may be large: if no request holds them, they are freed here, off the I/O
-    // threads.
+    // The old snapshot may be large. Holding it here means that, unless a request still uses it, it
+    // is freed on this thread and not on an I/O thread.
     const auto old = std::exchange(config_, config);
     on_each_worker(10s, [config](Worker& worker) {
-      worker.config = own_handle(config);
+      worker.config = per_thread_handle(config);
       worker.dialer.pool().clear();
     });
   }
@@ -160,7 +166,8 @@ class Server::Impl {
 
     for (const auto& thread : threads_) thread->loop.stop();
     for (const auto& thread : threads_) thread->thread.join();
-    // The first loop's accepts hold sockets that belong to the others, so it goes first.
+    // Pending accepts on the first loop hold sockets that belong to the other loops, so its tasks
+    // must be destroyed first.
     for (const auto& thread : threads_) thread->loop.destroy_tasks();
     for (const auto& thread : threads_) thread->worker.reset();
     shared_.reset();
@@ -173,7 +180,8 @@ class Server::Impl {
     std::jthread thread;
   };
 
-  // For the first thread. The margin gives displaced connections time to close.
+  // Whether the connection limit is almost reached. The margin gives displaced connections time to
+  // close. Call it on the first I/O thread only.
   bool is_nearly_full() {
     const std::uint32_t limit = std::min(
         threads_.front()->worker->config->options.limits.connections, shared_->max_connections);
@@ -181,7 +189,7 @@ class Server::Impl {
     return margin > 0 && shared_->connections.total() + margin >= limit;
   }
 
-  // Connections go to the threads in turn, and stay there.
+  // Assigns new connections to the I/O threads round-robin. A connection never changes thread.
   net::Task<> accept_from(net::Acceptor& acceptor) {
     net::SteadyClock::time_point next_warning;
     acceptor.non_blocking(true);
@@ -189,7 +197,8 @@ class Server::Impl {
       Worker& worker = *threads_[next_thread_++ % threads_.size()]->worker;
       net::Socket socket(worker.executor);
       net::asio::ip::tcp::endpoint peer;
-      // Waiting takes a whole round of a busy thread, so a backlog is taken many at a time.
+      // An asynchronous accept takes a whole turn of a busy event loop, so accept several
+      // connections from the backlog without waiting.
       net::ErrorCode error = net::asio::error::would_block;
       if (tries % kAcceptsPerRound != 0) acceptor.accept(socket, peer, error);
       if (error == net::asio::error::would_block) {
@@ -215,12 +224,13 @@ class Server::Impl {
 
   const std::uint32_t descriptor_limit_;
   std::vector<std::unique_ptr<IoThread>> threads_;
-  std::vector<net::Acceptor> acceptors_;  // On the first thread, as is the next.
+  // `acceptors_` and `next_thread_` are used on the first I/O thread.
+  std::vector<net::Acceptor> acceptors_;
   std::size_t next_thread_ = 0;
   std::vector<Endpoint> endpoints_;
   std::shared_ptr<const ConfigSnapshot> config_;
   acl::LocalHost local_host_;
-  std::optional<SharedState> shared_;  // Set while it runs.
+  std::optional<SharedState> shared_;  // Set between start() and stop().
 };
 
 Server::Server(const Options& options, std::uint32_t descriptor_limit)

@@ -1,3 +1,6 @@
+// The life of a client connection: the PROXY header, the connection limits, the keep-alive loop and
+// closing.
+
 #include "listener/session.hpp"
 
 #include "sepia/net/proxy_protocol.hpp"
@@ -10,13 +13,14 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// Most requests fit.
+// The size of the first read of a request. Most request heads fit in it.
 constexpr std::size_t kFirstReadSize = 4 * kKiB;
-// Of each head, what a connection keeps while it waits for the next request.
+// An idle connection frees its request and response head buffers if they are larger than this.
 constexpr std::size_t kKeptHeadSize = 2 * kKiB;
 constexpr std::size_t kMaxPinned = 8;
 constexpr Duration kLingerTime = 2s;
-// Refused connections are outside the limits, so few may wait for their client to read the answer.
+// Refused connections do not count against the limits, so only this many may stay open while their
+// clients read the error.
 constexpr std::size_t kMaxLingeringRefusals = 32;
 
 }  // namespace
@@ -24,7 +28,7 @@ constexpr std::size_t kMaxLingeringRefusals = 32;
 Session::Session(Worker& worker, net::Socket socket, const IpAddress& peer)
     : worker_(worker),
       permit_(worker.shared.connections),
-      listing_(worker.sessions.insert(worker.sessions.end(), this)),
+      list_position_(worker.sessions.insert(worker.sessions.end(), this)),
       stream_(std::move(socket)),
       client_(peer) {
   worker_.shared.metrics.add_connections(1);
@@ -33,7 +37,7 @@ Session::Session(Worker& worker, net::Socket socket, const IpAddress& peer)
 Session::~Session() {
   if (tunnel_.traffic != nullptr) worker_.shared.metrics.add_tunnels(-1);
   worker_.shared.metrics.add_connections(-1);
-  worker_.sessions.erase(listing_);
+  worker_.sessions.erase(list_position_);
 }
 
 net::Task<> Session::serve(Worker& worker, net::Socket socket, IpAddress peer) {
@@ -50,7 +54,7 @@ net::Task<> Session::serve(Worker& worker, net::Socket socket, IpAddress peer) {
     next = co_await refuse_connection(session, std::move(*error));
     if (!may_linger) co_return;
   }
-  // A stranger gets no more time than it takes to be refused.
+  // A client that the access rules will refuse gets only a short time to send its request.
   const bool allowed = worker.config->access.allows_client(session.client_);
   while (next == AfterResponse::keep_alive) {
     // RFC 9112, 2.2: some clients end a body with an extra line end.

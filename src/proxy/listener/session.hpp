@@ -1,5 +1,7 @@
 #pragma once
 
+// The state of one client connection, which lasts across its requests.
+
 #include <list>
 #include <optional>
 #include <string>
@@ -12,10 +14,11 @@
 
 namespace sepia::proxy {
 
-// The CONNECT whose TLS the proxy has ended itself.
+// A CONNECT request whose TLS the proxy has terminated itself.
 struct Intercepted {
   http::Url url;
-  // Its Proxy-Authorization. Each request inside logs in with it, under the rules then in force.
+  // The CONNECT's Proxy-Authorization. Each request inside the tunnel is authenticated with it
+  // again, under the configuration that is then current.
   std::string credentials;
 };
 
@@ -31,28 +34,32 @@ class Session {
 
   Worker& worker() { return worker_; }
   net::Stream& stream() { return stream_; }
-  // The true client, also behind a load balancer.
+  // The client's address. Behind a load balancer, it comes from the PROXY header.
   const IpAddress& client() const { return client_; }
 
   // Set once the requests come from inside TLS.
   std::unique_ptr<const Intercepted> intercepted;
 
-  // Kept from one request to the next, to spare their allocations.
+  // Reused from one request to the next, to avoid allocations.
   http::RequestHead request;
   std::string reply_head;
   std::string content_type;
 
-  // Origin connections that NTLM or Negotiate has authenticated. They serve this client alone.
+  // Pinned connections are origin connections that NTLM or Negotiate has authenticated. They serve
+  // this client alone, and never enter the pool.
   bool has_pinned(std::string_view origin) const;
   std::optional<upstream::Connection> take_pinned(std::string_view origin);
   void pin(std::string_view origin, upstream::Connection connection);
 
-  // Relays between the client and `server` until the tunnel ends. Either's buffered bytes go first.
+  // Relays between the client and `server` until the tunnel ends. Bytes that either stream has
+  // already buffered are sent first.
   net::Task<net::Io> tunnel(net::Stream& server, net::TunnelTraffic& traffic);
 
-  // Whether it is between requests (RFC 9112, 9.5), and has had time to send its first.
+  // Whether the connection may be closed to make room for a new one: it is between requests (RFC
+  // 9112, 9.5), and is old enough to have sent its first.
   bool may_be_displaced() const;
-  // For shutdown; call it again and again. A tunnel is idle after a second without traffic.
+  // Closes the connection if it is waiting for a request, or is a tunnel that has had no traffic
+  // for a second. Traffic is compared between calls, so call it repeatedly during shutdown.
   void close_if_idle();
 
  private:
@@ -72,7 +79,7 @@ class Session {
 
   Worker& worker_;
   ConnectionCounts::ConnectionPermit permit_;
-  std::list<Session*>::iterator listing_;
+  std::list<Session*>::iterator list_position_;
   net::Stream stream_;
   IpAddress client_;
   const net::SteadyClock::time_point accepted_ = net::SteadyClock::now();

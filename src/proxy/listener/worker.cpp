@@ -1,3 +1,5 @@
+// Reports each finished request to the access log and the metrics.
+
 #include "listener/worker.hpp"
 
 #include "sepia/telemetry/access_log.hpp"

@@ -1,5 +1,7 @@
 #pragma once
 
+// The state that each I/O thread owns, and the state that all of them share.
+
 #include <atomic>
 #include <list>
 #include <memory>
@@ -17,12 +19,12 @@ namespace sepia::proxy {
 
 class Session;
 
-// What all I/O threads share. Thread-safe.
+// The state that all I/O threads share. Thread-safe.
 struct SharedState : Services {
   SharedState(const Services& services, std::uint32_t connections_possible)
       : Services(services), max_connections(connections_possible), authenticator(clock) {}
 
-  const std::uint32_t max_connections;  // What the descriptor limit has room for.
+  const std::uint32_t max_connections;  // As many as the file descriptor limit allows.
   auth::Authenticator authenticator;
   ConnectionCounts connections;
   std::atomic<std::uint32_t> background_fetches = 0;
@@ -33,7 +35,7 @@ struct Worker {
   Worker(SharedState& all, const net::Executor& own)
       : shared(all), executor(own), dialer(executor, shared.resolver) {}
 
-  // Stamps the outcome, and gives it to the access log and the metrics.
+  // Sets the outcome's end time and duration, and passes it to the access log and the metrics.
   void record(telemetry::Outcome& outcome, Time began);
 
   SharedState& shared;
@@ -42,7 +44,7 @@ struct Worker {
   std::shared_ptr<const ConfigSnapshot> config;
   acl::LocalHost local_host;
   std::list<Session*> sessions;
-  bool draining = false;
+  bool draining = false;  // The server is shutting down.
 };
 
 }  // namespace sepia::proxy

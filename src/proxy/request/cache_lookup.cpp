@@ -1,3 +1,6 @@
+// Looks a request up in the cache, and decides whether to serve a hit, join another request's fetch
+// (collapsed forwarding), or go to the origin.
+
 #include "request/cache_lookup.hpp"
 
 #include "sepia/net/await_callback.hpp"
@@ -14,7 +17,7 @@ using http::Reuse;
 using telemetry::Forward;
 using telemetry::Result;
 
-// How often a request looks again before it fetches for itself, whatever else is going on.
+// After this many lookups a request stops joining other fetches, and goes to the origin itself.
 constexpr int kMaxRounds = 4;
 
 net::Task<> search_disk(Transaction& t, cache::Lookup& lookup) {
@@ -27,10 +30,11 @@ net::Task<> search_disk(Transaction& t, cache::Lookup& lookup) {
   }
 }
 
-// Whether this request may have the copy at all, fresh or validated.
+// Whether this request may be given the cached response at all, regardless of its freshness.
 bool is_usable(const Transaction& t, const cache::CachedResponse& cached) {
   const cache::ResponseMeta& stored = cached.meta();
-  // What anonymous users get may be a refusal or a login page, unless it is marked as for everyone.
+  // A response to an anonymous request may be a refusal or a login page. A request with credentials
+  // gets it only if the origin marked it as shareable.
   if (!stored.freshness.shares_authorized && t.request.fields.has("Authorization")) return false;
   return t.permits(stored.source) && can_deliver(t, cached);
 }
@@ -40,7 +44,8 @@ bool needs_no_origin(Reuse reuse) {
          reuse == Reuse::stale_while_revalidate;
 }
 
-// An index may have been stored before the rule that makes it one.
+// Decides whether the cached response can be reused without the origin. A mirror rule added since
+// it was stored may now class it as a package index, which must be revalidated.
 Reuse reuse_of(const Transaction& t, const cache::CachedResponse& cached) {
   const Reuse reuse = http::judge_reuse(cached.meta().freshness, t.directives, t.now());
   return t.url_policy.always_validate && needs_no_origin(reuse) ? Reuse::expired : reuse;
@@ -73,7 +78,8 @@ cache::CollapseOptions collapse_options(const Transaction& t,
   const bool wants_whole =
       t.request.method == "GET" && fields.get("Range").value_or("bytes=0-") == "bytes=0-";
   const bool validates = stale && stale->meta().validators.any();
-  // Waiting pays only if the response to another request can then be used without validation.
+  // Waiting for another request's fetch helps only if its response can then be used without
+  // validation.
   const bool always_validated = stale && (stale->meta().freshness.always_validate ||
                                           stale->meta().freshness.lifetime == http::Seconds{0});
   const bool waits = wants_whole && !t.directives.no_cache && !t.directives.only_if_cached &&
@@ -83,29 +89,31 @@ cache::CollapseOptions collapse_options(const Transaction& t,
           .may_lead = wants_whole && (validates || !http::is_conditional(fields))};
 }
 
-net::Task<std::variant<cache::CachedResponse, cache::NotShared>> follow(
+net::Task<std::variant<cache::CachedResponse, cache::NotShared>> await_shared_response(
     Transaction& t, cache::CollapsedReader reader) {
   co_await net::await_signal(t.worker.executor, t.options().timeouts.collapse,
                              [&](auto done) { reader.await_head(std::move(done)); });
   co_return reader.take(t.request);
 }
 
-// What a request has learned in earlier rounds.
-struct Progress {
+// What a request remembers from its earlier lookups.
+struct RetryState {
   int round = 0;
-  bool fetch_alone = false;    // Waiting for others has failed it.
-  bool after_refresh = false;  // Another request has just renewed the copy.
+  // Waiting for another request's fetch did not help, so do not wait again.
+  bool fetch_alone = false;
+  bool after_refresh = false;  // Another request has just revalidated the cached response.
 };
 
 enum class Round { answered, again };
 
-// For a request that the store cannot answer by itself. `stale` may stand in, or be validated.
+// Joins a running fetch or starts one, for a request that the store cannot answer by itself.
+// `stale` is a cached response to revalidate, or to serve if the origin fails.
 net::Task<Round> join_or_fetch(Transaction& t, cache::Lookup& lookup,
-                               std::optional<cache::CachedResponse> stale, Progress& progress) {
+                               std::optional<cache::CachedResponse> stale, RetryState& retry) {
   cache::CollapseOptions collapse = collapse_options(t, stale);
-  if (progress.fetch_alone || progress.round >= kMaxRounds) {
+  if (retry.fetch_alone || retry.round >= kMaxRounds) {
     collapse.timeout = Duration{0};
-    collapse.may_look_again = progress.round < kMaxRounds;
+    collapse.may_look_again = retry.round < kMaxRounds;
     collapse.may_join = collapse.may_join && collapse.may_look_again;
   }
 
@@ -125,10 +133,11 @@ net::Task<Round> join_or_fetch(Transaction& t, cache::Lookup& lookup,
       co_return Round::again;
     }
 
-    auto shared = co_await follow(t, std::move(std::get<cache::CollapsedReader>(claim)));
-    if (const auto* release = std::get_if<cache::NotShared>(&shared)) {
-      progress.fetch_alone = progress.fetch_alone || *release == cache::NotShared::fetch_alone;
-      progress.after_refresh = *release == cache::NotShared::refreshed;
+    auto shared =
+        co_await await_shared_response(t, std::move(std::get<cache::CollapsedReader>(claim)));
+    if (const auto* not_shared = std::get_if<cache::NotShared>(&shared)) {
+      retry.fetch_alone = retry.fetch_alone || *not_shared == cache::NotShared::fetch_alone;
+      retry.after_refresh = *not_shared == cache::NotShared::refreshed;
       co_return Round::again;
     }
     auto& cached = std::get<cache::CachedResponse>(shared);
@@ -140,7 +149,8 @@ net::Task<Round> join_or_fetch(Transaction& t, cache::Lookup& lookup,
       t.outcome.collapsed = false;
       co_return Round::again;
     }
-    // It may not be reused unasked, but a 304 would spare the origin sending it twice.
+    // The other fetch's response needs validation before this request may use it. A 304 still saves
+    // the origin from sending the body twice.
     if (cached.meta().validators.any()) stale = std::move(cached);
   }
 }
@@ -148,13 +158,14 @@ net::Task<Round> join_or_fetch(Transaction& t, cache::Lookup& lookup,
 }  // namespace
 
 net::Task<> answer_with_cache(Transaction& t) {
-  for (Progress progress;; ++progress.round) {
+  for (RetryState retry;; ++retry.round) {
     cache::Lookup lookup = t.cache().look_up(t.cache_key(), t.request);
     if (lookup.needs_disk()) co_await search_disk(t, lookup);
 
     std::optional<cache::CachedResponse>& cached = lookup.cached();
     std::optional<Reuse> reuse;
-    // The store drops what is damaged, but keeps what it only could not read in time.
+    // Skip a response that this request has already failed to read. The store removes damaged
+    // objects, but one whose read only timed out would be found again.
     const bool unreadable = t.outcome.result == Result::swapfail_miss;
     if (cached && !unreadable && is_usable(t, *cached)) {
       reuse = reuse_of(t, *cached);
@@ -162,7 +173,7 @@ net::Task<> answer_with_cache(Transaction& t) {
 
     if (reuse && needs_no_origin(*reuse)) {
       if (reuse == Reuse::stale_while_revalidate) revalidate_in_background(t, lookup);
-      t.outcome.collapsed = progress.after_refresh;
+      t.outcome.collapsed = retry.after_refresh;
       if (co_await serve_hit(t, *cached, *reuse) == Delivery::ended) co_return;
       t.outcome.result = Result::swapfail_miss;
       t.outcome.forward = Forward::uri_miss;
@@ -172,7 +183,7 @@ net::Task<> answer_with_cache(Transaction& t) {
     classify_miss(t, lookup, reuse);
     std::optional<cache::CachedResponse> stale;
     if (reuse) stale.emplace(cached->object(), cached->meta(), cached->from_memory());
-    if (co_await join_or_fetch(t, lookup, std::move(stale), progress) == Round::answered) co_return;
+    if (co_await join_or_fetch(t, lookup, std::move(stale), retry) == Round::answered) co_return;
   }
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// The entry point for requests that may be answered from the cache.
+
 #include "request/transaction.hpp"
 
 namespace sepia::proxy {

@@ -1,3 +1,6 @@
+// The proxy's own answers: the PAC script, OPTIONS and TRACE, and an error for anyone who takes it
+// for a web server.
+
 #include "request/local_replies.hpp"
 
 #include <fmt/format.h>
@@ -8,7 +11,8 @@
 namespace sepia::proxy {
 namespace {
 
-// The name and port that this client reached us by also hold behind NAT or a load balancer.
+// The proxy address to put in the PAC script. The request's Host is preferred to the socket's
+// address, because it is also right behind NAT or a load balancer.
 std::string address_for_browsers(Transaction& t) {
   if (!t.options().pac.address.empty()) return t.options().pac.address;
   const auto url =
@@ -24,7 +28,7 @@ std::string pac_script(Transaction& t) {
 }  // namespace
 
 bool is_for_the_proxy(const Transaction& t) {
-  // RFC 9110, 7.6.2.
+  // OPTIONS and TRACE stop here if Max-Forwards is zero (RFC 9110, 7.6.2).
   const bool counts_hops = t.request.method == "OPTIONS" || t.request.method == "TRACE";
   return t.url.text().empty() ||
          (counts_hops && parse_unsigned(t.request.fields.get("Max-Forwards").value_or("")) == 0U);

@@ -1,8 +1,9 @@
 #pragma once
 
+// Recognises and answers requests that are addressed to the proxy itself, not to an origin.
+
 #include "request/transaction.hpp"
 
-// Requests that are addressed to the proxy itself.
 namespace sepia::proxy {
 
 bool is_for_the_proxy(const Transaction& t);

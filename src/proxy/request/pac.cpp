@@ -1,3 +1,5 @@
+// Writes the JavaScript of the proxy auto-configuration (PAC) script.
+
 #include "request/pac.hpp"
 
 #include <fmt/format.h>
@@ -8,7 +10,7 @@
 namespace sepia::proxy {
 namespace {
 
-// The inside of a JavaScript string.
+// Escapes text for use inside a JavaScript string literal.
 std::string escape_script(std::string_view text) {
   constexpr std::string_view kPlain = ".-_:[]";
   std::string escaped;
@@ -34,7 +36,7 @@ std::string direct_rule(std::string_view domain) {
 
 std::string make_pac(std::string_view proxy_host_and_port,
                      std::span<const std::string> direct_domains) {
-  // Some engines' isPlainHostName() holds for IPv6 addresses too, so the script does without.
+  // The script avoids isPlainHostName(), which some engines also find true for IPv6 addresses.
   std::string script = R"(function FindProxyForURL(url, host) {
   host = host.toLowerCase().replace(/^\[|\]$|\.$/g, "");
   if (!/[.:]/.test(host)) return "DIRECT";

@@ -1,10 +1,13 @@
+// Sets up a request's context, and applies the access rules to its destination.
+
 #include "request/request_context.hpp"
 
 namespace sepia::proxy {
 namespace {
 
-// A request inside a tunnel must also pass as that tunnel: it may lead to another of the host's
-// addresses, and a reload may have changed the rules.
+// Runs an access check. A request inside an intercepted tunnel is also checked as a CONNECT,
+// because it may go to another of the host's addresses, and a reload may have changed the rules
+// since the tunnel opened.
 template <typename Check>
 std::optional<acl::Denial> check_with_tunnel(acl::Request acl_request, Check check) {
   const auto denial = check(acl_request);

@@ -1,5 +1,8 @@
 #pragma once
 
+// The state that client requests and background fetches have in common: who is asking, for what,
+// and under which configuration.
+
 #include <memory>
 #include <string>
 
@@ -8,8 +11,8 @@
 
 namespace sepia::proxy {
 
-// Whose request it is. The access rules judge every fetch by this, including the background
-// fetches that a client's request has triggered.
+// The client that a request is made for. The access rules are applied to it for every fetch,
+// including the background fetches that its requests trigger.
 struct Requester {
   IpAddress address;
   std::string user;        // Empty without a login.
@@ -31,25 +34,27 @@ struct RequestContext {
     return {requester.address, requester.user, request.method,
             url.host(),        url.port(),     requester.in_tunnel};
   }
-  // What the rules deny before the destination is resolved.
+  // Applies the access rules that need no DNS lookup. Returns null if they allow the request.
   std::optional<acl::Denial> denial_by_name() const;
   upstream::Destination destination() const {
     return {url, config->routes, permits, requester.address};
   }
   void note_hop(const std::optional<upstream::Hop>& hop);
-  // What to tell the client about a failure upstream.
+  // The error to send to the client for an upstream failure.
   ErrorReply error_for(const upstream::Failure& failure) const;
 
   Worker& worker;
   const std::shared_ptr<const ConfigSnapshot> config;
   const Time began;
-  http::RequestHead& request;  // Once admitted, as it is forwarded.
+  // After the request checks, this is the head as it will be forwarded.
+  http::RequestHead& request;
   http::Url url;
   Requester requester;
   cache::UrlPolicy url_policy;
   telemetry::Outcome outcome;
 
-  // Whether this client may be given what comes from an address.
+  // Whether the access rules let this client have responses from an origin address. It is asked for
+  // new and pooled connections, shared fetches and cached responses alike.
   const upstream::AddressFilter permits;
 
  private:

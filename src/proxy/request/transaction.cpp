@@ -1,3 +1,5 @@
+// The top level of request handling. handle_request() is the place to start reading the proxy.
+
 #include "request/transaction.hpp"
 
 #include "fetch/pass_through.hpp"
@@ -10,8 +12,8 @@
 
 namespace sepia::proxy {
 
-// A request's way: admit, then answer it here, tunnel it, pass it on, or go through the cache.
-// The transaction's destructor records it, however it ends.
+// Reads and checks a request, and then answers it locally, opens a tunnel, passes it through, or
+// answers it with the cache. The transaction's destructor records the outcome, however it ends.
 net::Task<AfterResponse> handle_request(Session& session) {
   Transaction t(session);
   const net::HeadStatus head = co_await net::read_head(

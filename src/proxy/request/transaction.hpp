@@ -1,5 +1,7 @@
 #pragma once
 
+// The state of one client request, from reading its head to logging its outcome.
+
 #include <memory>
 #include <optional>
 #include <vector>
@@ -14,13 +16,13 @@ namespace sepia::proxy {
 // What becomes of the client's connection after a response.
 enum class AfterResponse {
   keep_alive,
-  close,  // In good order.
-  drop,   // At once: it is dead, or the response was cut short and must look so.
+  close,  // Close gracefully.
+  drop,   // Close at once: the connection is dead, or the client must see that the body is cut.
 };
 
-// The body bytes of a fetch that may outlive the transaction which started it.
+// Shared between a transaction and the FillTask that it started, which may outlive it.
 struct FillProgress {
-  std::uint64_t unrecorded = 0;
+  std::uint64_t unrecorded = 0;  // Bytes from the origin that no outcome has counted yet.
   bool client_left = false;
   bool stored = false;  // The body is complete, and in the cache.
 };
@@ -31,12 +33,12 @@ struct Transaction : RequestContext {
   ~Transaction();
 
   net::Stream& client() { return session.stream(); }
-  // The response did not reach its end.
+  // Marks the response as incomplete, so that it is logged as such and the connection is dropped.
   void cut_short(net::Io cause);
 
   Session& session;
   const std::uint64_t written_before;
-  std::string_view placeholder_url;  // For the log, where the request gave no usable one.
+  std::string_view placeholder_url;  // Logged in place of the URL if the request had no usable one.
   bool head_read = false;
   bool finished = false;
   AfterResponse next = AfterResponse::close;
@@ -45,7 +47,7 @@ struct Transaction : RequestContext {
   bool body_unread = false;
   http::CacheControl directives;
   std::vector<http::RangeSpec> ranges;
-  std::optional<http::NotStored> bypass;  // Why the cache has no part in it.
+  std::optional<http::NotStored> bypass;  // Set if the request bypasses the cache, to the reason.
 
   std::shared_ptr<FillProgress> fill_progress;
   net::TunnelTraffic tunnelled;
@@ -53,7 +55,7 @@ struct Transaction : RequestContext {
 
 // Reads one request from the session and answers it.
 net::Task<AfterResponse> handle_request(Session& session);
-// Answers before any request is read.
+// Sends `error` on a new connection without reading a request.
 net::Task<AfterResponse> refuse_connection(Session& session, ErrorReply error);
 
 }  // namespace sepia::proxy

@@ -1,3 +1,6 @@
+// Sends a cached body from memory, from disk or from a running fill, and resumes it from the origin
+// if the cache loses it part-way.
+
 #include "response/body_sender.hpp"
 
 #include <fmt/format.h>
@@ -11,14 +14,15 @@ namespace {
 
 using PieceState = cache::Piece::State;
 
-// Where the body of a response lies in the whole object.
+// The position of a response's body within the whole object.
 struct Placement {
   std::uint64_t offset = 0;
   std::optional<std::uint64_t> total;
 };
 
-// Asks the origin for the copy's bytes from `offset` on. Null unless its answer is provably of the
-// same object, and starts there or earlier: an origin may ignore Range.
+// Asks the origin for the cached object's bytes from `offset` on. Returns null unless the answer is
+// provably the same object and starts at or before `offset`. It may start earlier because an origin
+// may ignore Range.
 net::Task<std::optional<Placement>> fetch_rest(const Transaction& t, OriginFetch& fetch,
                                                const cache::CachedResponse& cached,
                                                std::uint64_t offset,
@@ -67,7 +71,8 @@ net::Task<bool> BodySender::send_pieces(std::uint64_t offset, std::optional<std:
   for (;;) {
     cache::Piece piece = offset == end ? cache::Piece{PieceState::end} : cached_.peek(offset);
     if (piece.state == PieceState::pending) {
-      // The head need not wait for the origin. It does wait for the disk, which may yet fail.
+      // Send the head now if the wait is for the origin. If the wait is for the disk, hold it back,
+      // so that another response can still be sent if the read fails.
       if (!cached_.object() && !co_await reply_.send({})) co_return false;
       piece = co_await await_piece(offset);
     }
@@ -95,7 +100,8 @@ net::Task<bool> BodySender::send_pieces(std::uint64_t offset, std::optional<std:
   co_return !failed_unseen_ && co_await send_from_origin(offset, end, last);
 }
 
-// Waiting for a fill needs no limit of its own: the fill ends when its origin times out.
+// Waits for the bytes at `offset`. A disk read that times out counts as lost. A wait for a running
+// fill stays pending, because the fill itself ends when its origin times out.
 net::Task<cache::Piece> BodySender::await_piece(std::uint64_t offset) {
   const bool on_disk = offset < cached_.available();
   const Duration timeout =

@@ -1,15 +1,17 @@
 #pragma once
 
+// Sends the body of a cached response to a client.
+
 #include "response/reply.hpp"
 
 namespace sepia::proxy {
 
-// Sends parts of a copy's body to the client. Where the cache has lost bytes that the origin can
-// vouch for, it fetches those, so that a failing disk cuts no download short.
+// Sends ranges of a cached body. If the cache has lost some bytes and the response has a strong
+// validator, it fetches them from the origin, so that a failing disk does not cut downloads short.
 class BodySender {
  public:
-  // `own_fetch` is as in DeliveryOptions. Only that client gets the trailers, which may be
-  // personal.
+  // `own_fetch` means that the body is being fetched for this very request. Only that client gets
+  // the trailers, which may be personal.
   BodySender(Transaction& t, cache::CachedResponse& cached, Reply& reply, bool own_fetch)
       : t_(t),
         cached_(cached),
@@ -17,11 +19,12 @@ class BodySender {
         own_fetch_(own_fetch),
         saves_((!own_fetch || t.outcome.collapsed) && !t.cache().prefetches().use(cached.id())) {}
 
-  // Sends [offset, end), or up to the body's end if `end` is null; `last` ends the response.
-  // After false, the transaction is cut short, unless failed_unseen().
+  // Sends [offset, end), or up to the body's end if `end` is null. `last` also ends the response.
+  // If this returns false, the transaction has been cut short, unless failed_unseen() is true.
   net::Task<bool> send(std::uint64_t offset, std::optional<std::uint64_t> end, bool last);
 
-  // The copy was unreadable before even the head was sent, so another answer can still be given.
+  // Whether the body proved unreadable before the head was sent. The caller can then still send a
+  // different response.
   bool failed_unseen() const { return failed_unseen_; }
 
  private:
@@ -35,7 +38,8 @@ class BodySender {
   cache::CachedResponse& cached_;
   Reply& reply_;
   bool own_fetch_;
-  bool saves_;  // Whether the origin is spared these bytes. Not so on a prefetch's first use.
+  // Whether these bytes count as saved traffic. The first use of a prefetched object does not.
+  bool saves_;
   bool failed_unseen_ = false;
 };
 

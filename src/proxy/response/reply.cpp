@@ -1,3 +1,6 @@
+// Completes response heads and writes responses to the client, including the proxy's own errors and
+// interim responses.
+
 #include "response/reply.hpp"
 
 #include <fmt/format.h>
@@ -39,7 +42,8 @@ Reply::Reply(Transaction& t, unsigned status, unsigned minor, BodyShape shape)
       ends_by_closing_(is_open_ended(shape) && t.request.minor == 0),
       writer_(t.client(), complete_head(t, status, minor, shape),
               is_open_ended(shape) && !ends_by_closing_, t.options().timeouts.client) {
-  // Such a client can tell a cut body from a whole one only by a reset, even if we crash.
+  // When closing the connection ends the body, only a reset tells the client that the body is
+  // incomplete. Ask for one now, so that it is sent even if the process crashes.
   if (ends_by_closing_) t_.client().reset_on_close(true);
 }
 
@@ -49,20 +53,20 @@ const http::Fields& Reply::no_trailers() {
 }
 
 net::Task<bool> Reply::send(std::string_view piece) {
-  co_return settle(co_await writer_.send(piece), piece.size());
+  co_return record_write(co_await writer_.send(piece), piece.size());
 }
 
 net::Task<bool> Reply::send_last(std::string_view piece, const http::Fields& trailers) {
-  const bool sent = settle(co_await writer_.send_last(piece, trailers), piece.size());
+  const bool sent = record_write(co_await writer_.send_last(piece, trailers), piece.size());
   if (sent && ends_by_closing_) t_.client().reset_on_close(false);
   co_return sent;
 }
 
 net::Task<bool> Reply::send_file(FileRange range) {
-  co_return settle(co_await writer_.send_file(range), range.size);
+  co_return record_write(co_await writer_.send_file(range), range.size);
 }
 
-bool Reply::settle(net::Io io, std::size_t size) {
+bool Reply::record_write(net::Io io, std::size_t size) {
   if (io == net::Io::ok) {
     t_.outcome.body_bytes += size;
   } else {
@@ -116,7 +120,7 @@ net::Task<> send_interim(Transaction& t, const http::ResponseHead& response) {
   std::string head;
   http::append_status_line(head, response.status, response.reason);
   head.append(fields.text()).append("\r\n");
-  // After a partial write nothing else may follow. The final response then finds that out.
+  // Nothing may follow a partial write, so make the write of the final response fail too.
   if (co_await t.client().write(head, t.options().timeouts.client) != net::Io::ok) {
     t.client().interrupt_writes();
   }

@@ -1,22 +1,24 @@
 #pragma once
 
+// Frames and sends every response that goes to a client. The head is built in Session::reply_head.
+
 #include "sepia/net/body.hpp"
 
 #include "request/transaction.hpp"
 
-// How every response to a client is framed and sent. Its head is built in Session::reply_head.
 namespace sepia::proxy {
 
-// What follows a head.
+// Whether a body follows the head, and its length if that is known.
 struct BodyShape {
   bool sent = true;  // False for HEAD, 204 and 304.
   std::optional<std::uint64_t> length;
 };
 
+// One response that is being written to the client.
 class Reply {
  public:
-  // Completes the head, whose status line and end-to-end fields are in place, with Via,
-  // Cache-Status, the framing and Connection. `minor` is the version it was received in.
+  // Session::reply_head must already hold the status line and the end-to-end fields. This adds Via,
+  // Cache-Status, the framing and Connection. The response was received in HTTP/1.`minor`.
   Reply(Transaction& t, unsigned status, unsigned minor, BodyShape shape);
 
   // Each returns false if the client cannot be written to, and has then cut the transaction short.
@@ -29,7 +31,7 @@ class Reply {
 
  private:
   static const http::Fields& no_trailers();
-  bool settle(net::Io io, std::size_t size);
+  bool record_write(net::Io io, std::size_t size);
 
   Transaction& t_;
   bool ends_by_closing_;
@@ -38,12 +40,12 @@ class Reply {
 
 using http::append_field;
 
-// A whole response that the proxy makes itself. `fields` are further field lines.
+// Sends a whole response that the proxy makes itself. `fields` holds extra field lines.
 net::Task<> send_synthetic(Transaction& t, unsigned status, std::string_view content_type,
                            std::string fields, std::string body);
 net::Task<> send_error(Transaction& t, ErrorReply error);
 
-// Passes a 1xx on, unless the client speaks HTTP/1.0.
+// Forwards a 1xx response, unless the client speaks HTTP/1.0.
 net::Task<> send_interim(Transaction& t, const http::ResponseHead& response);
 
 }  // namespace sepia::proxy

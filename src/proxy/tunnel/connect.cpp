@@ -1,3 +1,5 @@
+// Connects a CONNECT request to its destination, and relays the tunnel's bytes.
+
 #include "tunnel/connect.hpp"
 
 #include "response/reply.hpp"
@@ -25,7 +27,7 @@ net::Task<> switch_to_tunnel(Transaction& t, unsigned status, std::string_view h
   net::Io io = co_await t.client().write(head, t.options().timeouts.client);
   if (io != net::Io::ok) co_return t.cut_short(io);
   io = co_await t.session.tunnel(server, t.tunnelled);
-  // Browsers and servers often end a tunnel with a reset, which is no fault worth a tag.
+  // Browsers and servers often end a tunnel with a reset, so only a timeout is logged as a failure.
   if (io == net::Io::timed_out) t.cut_short(io);
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// Opaque tunnels, for CONNECT and for protocol upgrades such as WebSocket.
+
 #include "request/transaction.hpp"
 
 namespace sepia::proxy {
