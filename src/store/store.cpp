@@ -27,7 +27,8 @@ class RocksStore final : public Store {
         migrator_(index_, disk_),
         hot_bodies_(disk_->readers()) {
     disk_->start({[this] { index_.rewrite_catalog(); }, [this] { index_.lose_incomplete(); },
-                  [this](ObjectId id, Serial serial) { index_.lose_body(id, serial); }});
+                  [this](ObjectId id, Serial serial) { index_.lose_body(id, serial); },
+                  [this] { return index_.write_deferred(); }});
   }
 
   ~RocksStore() override {
@@ -121,6 +122,23 @@ class RocksStore final : public Store {
     disk_->settle();
   }
 
+  bool is_backlogged() const override { return disk_->writers_must_wait(); }
+  void when_backlog_clears(std::function<void()> done) override {
+    if (!is_backlogged()) return done();
+    disk_->when_room(true, [done = std::move(done)](bool) { done(); });
+  }
+
+  void set_memory_budget(std::uint64_t bytes) override { index_.set_memory_budget(bytes); }
+  MemoryUse memory_use() const override {
+    return {.memory_tier = index_.memory_tier_bytes(),
+            .index = index_.index_bytes(),
+            .write_queue = disk_->queued_bytes(),
+            .database = disk_->volume().database_memory()};
+  }
+  std::uint64_t max_descriptors() const override {
+    return disk_->volume().limits().max_descriptors + hot_bodies_.max_files();
+  }
+
   Stats stats() const override {
     Stats stats;
     index_.report(stats);
@@ -139,6 +157,7 @@ class RocksStore final : public Store {
     disk_->index_complete();
     if (events_.restored) reader_.scan(true, events_.restored, stopping_);
     if (stopping_) return;
+    disk_->volume().measure();
     loaded_ = true;
     if (events_.loaded) events_.loaded();
   }

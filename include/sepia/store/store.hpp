@@ -92,6 +92,18 @@ struct Record {
   std::string_view annotation;
 };
 
+// The memory that the store holds, in bytes. Staged objects are left out: their callers count them.
+struct MemoryUse {
+  std::uint64_t memory_tier = 0;  // Includes the bodies that were moved to memory files.
+  std::uint64_t index = 0;
+  // Chunks and catalog changes that wait for the disk. A small body here may also be in the memory
+  // tier, and is then counted twice.
+  std::uint64_t write_queue = 0;
+  std::uint64_t database = 0;  // RocksDB's memtables and table indexes, as of the last checkpoint.
+
+  std::uint64_t total() const { return memory_tier + index + write_queue + database; }
+};
+
 struct Stats {
   struct SizeClass {
     std::uint64_t lower_bound = 0;
@@ -106,6 +118,9 @@ struct Stats {
   std::uint64_t memory_bytes = 0;
   std::uint64_t read_errors = 0;
   std::uint64_t write_errors = 0;
+  // Objects that were accepted, but had to leave memory before the disk could take them.
+  std::uint64_t dropped_writes = 0;
+  bool dropping_writes = false;  // Whether that has happened within about the last minute.
   bool index_loaded = false;
   std::string disk_failure;  // Why nothing is being written; empty while all is well.
 };
@@ -155,8 +170,9 @@ class Store {
   // The caller owes a persist() or a remove(), and bounds how much it has staged.
   virtual ObjectPtr stage(ObjectId id, std::string metadata, Bytes body) = 0;
   // Queues the staged object `id` for the disk. Returns false if there is none with that body,
-  // because it was removed or replaced. While the disk fails or lags, the object lasts only as
-  // long as the memory tier keeps it, and is then reported as lost.
+  // because it was removed or replaced. While the disk fails or lags, the object waits in the
+  // memory tier and is written later. If it has to leave the tier first, it is reported as lost
+  // and counted in Stats::dropped_writes.
   virtual bool persist(const Object& object) = 0;
 
   // Starts a body, of unknown length if `size` is null; it still ends up in the class of its final
@@ -190,6 +206,21 @@ class Store {
   // Blocks until the index has loaded, all queued writes are durable, and space is reclaimed.
   // A disk that has failed is tried once more, and not waited for.
   virtual void settle() = 0;
+
+  // Whether so much waits for the disk that callers should pause before they store more. False
+  // while the disk fails or stalls, since waiting would not help.
+  virtual bool is_backlogged() const = 0;
+  // Calls `done` once is_backlogged() is false, inside the call if it is false already. All waiting
+  // callers may be woken together.
+  virtual void when_backlog_clears(std::function<void()> done) = 0;
+
+  // Changes Options::memory_budget. Shrinking evicts from the memory tier inside the call. Evicted
+  // objects stay on disk; those that still wait for the disk are evicted last.
+  virtual void set_memory_budget(std::uint64_t bytes) = 0;
+  // Takes no lock.
+  virtual MemoryUse memory_use() const = 0;
+  // The most file descriptors that the store holds at once. Fixed when it is opened.
+  virtual std::uint64_t max_descriptors() const = 0;
 
   virtual Stats stats() const = 0;
 };

@@ -21,7 +21,11 @@ void Disk::write_loop() {
   name_this_thread("sepia-write");
   Lock lock(mutex_);
   while (wait_for_work(lock)) write_round(lock);
-  if (checkpoint_due_ || writing_ || !to_purge_.empty() || !purging_.empty()) write_round(lock);
+  // Each round may queue deferred objects for another. A disk that fails is tried only once.
+  while (checkpoint_due_ || writing_ || !to_purge_.empty() || !purging_.empty()) {
+    write_round(lock);
+    if (!failure_.empty()) break;
+  }
 }
 
 bool Disk::checkpoint_is_urgent() const {
@@ -83,12 +87,15 @@ void Disk::write_round(Lock& lock) {
     reclaim_wanted_ = true;
     reclaimer_wake_.notify_one();
   }
-  checkpoints_tried_ = asked;
   update_health();
   lock.unlock();
+  const bool queued_more = hooks_.write_deferred();
   answer_waiters();
   announce();
   lock.lock();
+  // Whoever asked for this checkpoint also waits for the deferred objects.
+  if (!queued_more) checkpoints_tried_ = asked;
+  progress_.notify_all();
 }
 
 // Purges are taken together with the changes, so each is written before any change that followed.
@@ -154,6 +161,7 @@ Status Disk::write_checkpoint() {
   volume_.measure();
   Lock lock(mutex_);
   const auto written = std::exchange(writing_, std::nullopt);
+  change_bytes_ -= written->change_bytes;
   reclaim_wanted_ = true;
   lock.unlock();
   return status;
@@ -210,6 +218,7 @@ void Disk::reclaim_loop() {
     if (outcome == Outcome::failed) fail(reclaimer.failure());
     progress_.notify_all();
     lock.unlock();
+    hooks_.write_deferred();
     answer_waiters();
     announce();
     lock.lock();

@@ -383,6 +383,17 @@ std::uint64_t Database::catalog_bytes() const {
   return bytes;
 }
 
+std::uint64_t Database::memory_bytes() const {
+  const auto lock = share();
+  std::uint64_t total = 0;
+  for (const char* property :
+       {"rocksdb.size-all-mem-tables", "rocksdb.estimate-table-readers-mem"}) {
+    std::uint64_t bytes = 0;
+    if (db_ && db_->GetAggregatedIntProperty(property, &bytes)) total += bytes;
+  }
+  return total;
+}
+
 bool Database::catalog_busy() const {
   const auto lock = share();
   if (catalog_ == nullptr) return false;

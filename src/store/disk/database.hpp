@@ -85,6 +85,8 @@ class Database {
                std::uint64_t new_sequence);
   Status read_sequences(std::vector<std::uint64_t>& sequences) const;
   std::uint64_t catalog_bytes() const;
+  // What RocksDB holds in memtables, and in the indexes of open tables.
+  std::uint64_t memory_bytes() const;
   // Whether RocksDB is flushing or compacting the catalog.
   bool catalog_busy() const;
   bool catalog_damaged() const { return catalog_damaged_; }

@@ -13,6 +13,8 @@ constexpr Duration kFirstRetryDelay = std::chrono::seconds(1);
 constexpr Duration kForgetFailureAfter = std::chrono::seconds(10);
 constexpr int kProbationInStalls = 12;  // A minute, by default.
 
+constexpr std::uint64_t kChangeOverhead = 64;  // The memory of an entry in CatalogChanges.
+
 bool has_variant_of(const CatalogChanges& changes, ObjectId resource) {
   const auto it = changes.lower_bound(resource);
   return it != changes.end() && resource_of(it->first) == resource;
@@ -50,6 +52,7 @@ void Disk::close() {
   reclaimer_.join();
   writer_.join();
   watchdog_.stop();
+  log_dropped_writes();
   answer_waiters();
   volume_.close();
   // Owners of chunks hold this object in turn.
@@ -65,9 +68,17 @@ bool Disk::accepts(WriteKind kind) const {
          queued + volume_.disk_bytes() < limits.refuse_above;
 }
 
+// A long queue is no reason to refuse a chunk. Its writer holds the same bytes until when_room()
+// answers, so writers bound the queue by what they have in flight.
 bool Disk::accepts_chunk() const {
   const Lock lock(mutex_);
-  return healthy_ && !stopping_ && !is_overfull() && accepts(WriteKind::rest);
+  return healthy_ && !stopping_ && !is_overfull();
+}
+
+bool Disk::writers_must_wait() const {
+  if (!is_backlogged()) return false;
+  const Lock lock(mutex_);
+  return !may_append();
 }
 
 bool Disk::is_backlogged() const {
@@ -140,7 +151,11 @@ void Disk::answer_waiters() {
 
 void Disk::change(ObjectId id, std::string placement, ObsoleteChunks obsolete) {
   const Lock lock(mutex_);
-  queued_.changes.insert_or_assign(id, std::move(placement));
+  const std::uint64_t bytes = kChangeOverhead + placement.size();
+  if (queued_.changes.insert_or_assign(id, std::move(placement)).second) {
+    queued_.change_bytes += bytes;
+    change_bytes_ += bytes;
+  }
   for (const Extent& extent : obsolete.extents) {
     if (extent.size == 0) continue;
     // No checkpoint has seen an unsealed chunk, so it need never be written.
@@ -175,6 +190,31 @@ Disk::Purge Disk::purge(ObjectId resource, bool maybe_stored, std::function<void
   purge_waiters_.push_back(std::move(durable));
   writer_wake_.notify_one();
   return Purge::queued;
+}
+
+void Disk::note_deferred() {
+  const Lock lock(mutex_);
+  note_unwritten();
+}
+
+void Disk::note_dropped_write() {
+  ++dropped_writes_;
+  watchdog_.arm();
+}
+
+// Returns whether an episode is still running.
+bool Disk::log_dropped_writes() {
+  const std::uint64_t dropped = dropped_writes_;
+  if (dropped == dropped_before_episode_) return false;
+  if (dropped_at_last_look_ == dropped_before_episode_) {
+    log::warning("the cache's disk is not keeping up; some new objects are dropped unwritten");
+  }
+  if (std::exchange(dropped_at_last_look_, dropped) != dropped) looks_without_drops_ = 0;
+  if (++looks_without_drops_ <= kProbationInStalls * Heartbeat::kLooksToStall) return true;
+  log::info("the cache no longer drops new objects; {} were lost",
+            dropped - dropped_before_episode_);
+  dropped_before_episode_ = dropped;
+  return false;
 }
 
 void Disk::save_state(std::string_view name, Bytes value) {
@@ -285,13 +325,16 @@ bool Disk::look_for_stalls() {
   lock.unlock();
   answer_waiters();
   announce();
-  return worst != Heartbeat::State::idle || owes_notice;
+  const bool dropping = log_dropped_writes();
+  return worst != Heartbeat::State::idle || owes_notice || dropping;
 }
 
 void Disk::report(Stats& stats) const {
   stats.disk_bytes = volume_.disk_bytes();
   stats.read_errors = read_errors_;
   stats.write_errors = write_errors_;
+  stats.dropped_writes = dropped_writes_;
+  stats.dropping_writes = stats.dropped_writes > dropped_before_episode_;
   const Lock lock(mutex_);
   stats.disk_failure = failure_;
   if (failure_.empty() && stalled_) {

@@ -37,6 +37,8 @@ class Disk {
     std::function<void()> rewrite_catalog;  // It was emptied; every entry must be put again.
     std::function<void()> chunks_lost;
     std::function<void(ObjectId, std::uint32_t serial)> body_unreadable;
+    // Queues the objects that were refused earlier, as far as there is room. True if it queued any.
+    std::function<bool()> write_deferred;
   };
   enum class WriteKind {
     object,  // A new small object.
@@ -57,6 +59,7 @@ class Disk {
   bool accepts(WriteKind kind) const;
   // Whether a streamed body may grow.
   bool accepts_chunk() const;
+  bool writers_must_wait() const;
   // Calls `done(result)` once more chunks may be appended, or never will be. Calls come in order.
   void when_room(bool result, std::function<void(bool)> done);
 
@@ -65,6 +68,12 @@ class Disk {
   // Deletes a resource's entries at once, if `maybe_stored` or some have changes queued. Takes
   // `durable` only when it returns `queued`.
   Purge purge(ObjectId resource, bool maybe_stored, std::function<void(bool)>& durable);
+
+  // An object was refused and waits in memory. Makes sure that Hooks::write_deferred is called.
+  void note_deferred();
+  // Such an object had to leave memory. Counts it, and has the watchdog log the first of an
+  // episode.
+  void note_dropped_write();
 
   // Written after the next checkpoint.
   void save_state(std::string_view name, Bytes value);
@@ -80,6 +89,7 @@ class Disk {
   // failed as a whole and may recover. Not for I/O threads, since it may log.
   bool note_failed_read(const Status& status);
   void report(Stats& stats) const;
+  std::uint64_t queued_bytes() const { return volume_.tail_bytes() + change_bytes_; }
 
  private:
   using SteadyClock = std::chrono::steady_clock;
@@ -90,6 +100,7 @@ class Disk {
     std::vector<Extent> extents;
     std::vector<std::shared_ptr<const void>> owners;
     std::uint64_t obsolete_bytes = 0;
+    std::uint64_t change_bytes = 0;  // The memory that `changes` takes.
   };
 
   // In checkpoint.cpp.
@@ -117,6 +128,7 @@ class Disk {
   void announce();
   void answer_waiters();
   bool look_for_stalls();
+  bool log_dropped_writes();
 
   Volume volume_;
   const Duration checkpoint_interval_;
@@ -126,6 +138,14 @@ class Disk {
   std::atomic<std::uint64_t> damaged_reads_ = 0;
   std::atomic<std::uint64_t> write_errors_ = 0;
   std::atomic<bool> healthy_ = true;
+  std::atomic<std::uint64_t> change_bytes_ = 0;  // Of `queued_` and `writing_`.
+
+  // An episode of dropped writes ends after a minute without one. The last two members are the
+  // watchdog thread's.
+  std::atomic<std::uint64_t> dropped_writes_ = 0;
+  std::atomic<std::uint64_t> dropped_before_episode_ = 0;
+  std::uint64_t dropped_at_last_look_ = 0;
+  int looks_without_drops_ = 0;
 
   mutable std::mutex mutex_;
   std::condition_variable writer_wake_;

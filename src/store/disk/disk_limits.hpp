@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "sepia/util/file.hpp"
 #include "sepia/util/units.hpp"
 
 namespace sepia::store {
@@ -34,6 +35,14 @@ struct DiskLimits {
   std::uint64_t new_file_bytes = std::clamp(budget / 128, kMiB, 32 * kMiB);
   std::uint64_t max_files = std::clamp<std::uint64_t>(4 * budget / new_file_bytes, 8, 4096);
   std::uint64_t merged_file_bytes = std::max(new_file_bytes, 4 * budget / max_files);
+
+  // Enough to keep every table open, within a quarter of the process's descriptors. RocksDB
+  // raises any value below 20.
+  std::uint64_t max_open_tables =
+      std::max<std::uint64_t>(std::min(max_files + 256, descriptor_limit() / 4), 20);
+  // The rest are for logs, locks, directories, files being written, and tables that have left
+  // RocksDB's cache while a read still uses them.
+  std::uint64_t max_descriptors = max_open_tables + 48;
 
   // For each of the write-ahead log and the manifest.
   std::uint64_t log_bytes = std::clamp(budget / 512, 2 * kKiB, 4 * kMiB);

@@ -5,8 +5,6 @@
 
 #include <rocksdb/table.h>
 
-#include "sepia/util/file.hpp"
-
 namespace sepia::store {
 namespace {
 
@@ -17,11 +15,6 @@ class SilentLogger final : public rocksdb::Logger {
   using Logger::Logv;
   void Logv(const char* /*format*/, va_list /*arguments*/) override {}
 };
-
-// Enough for every table, within a quarter of the process's descriptors.
-int open_file_limit(const DiskLimits& limits) {
-  return static_cast<int>(std::min(limits.max_files + 256, descriptor_limit() / 4));
-}
 
 // The memory tier and the kernel's page cache stand in for a block cache.
 std::shared_ptr<rocksdb::TableFactory> uncached_tables() {
@@ -50,7 +43,7 @@ rocksdb::DBOptions database_options(const DiskLimits& limits, rocksdb::Env* env)
   options.stats_persist_period_sec = 0;
   options.db_host_id.clear();
 
-  options.max_open_files = open_file_limit(limits);
+  options.max_open_files = static_cast<int>(limits.max_open_tables);
   options.table_cache_numshardbits = 2;
   options.max_file_opening_threads = 1;
   options.skip_stats_update_on_db_open = true;

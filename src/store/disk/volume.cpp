@@ -141,6 +141,7 @@ void Volume::reconcile(std::size_t family) {
 
 void Volume::measure() {
   other_bytes_ = directory_.bytes_outside_tables() + database_.catalog_bytes();
+  database_memory_ = database_.memory_bytes();
 }
 
 std::uint64_t Volume::tail_bytes() const {

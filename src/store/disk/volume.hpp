@@ -47,6 +47,7 @@ class Volume {
 
   std::uint64_t tail_bytes() const;
   std::uint64_t disk_bytes() const;
+  std::uint64_t database_memory() const { return database_memory_; }
   // Beats while files are being rewritten.
   Heartbeat& reclaim_heartbeat() { return reclaim_heartbeat_; }
 
@@ -63,6 +64,7 @@ class Volume {
   Heartbeat reclaim_heartbeat_;
   std::mutex reconciling_;
   std::atomic<std::uint64_t> other_bytes_ = 0;
+  std::atomic<std::uint64_t> database_memory_ = 0;
 
   bool was_writable_ = false;
 };

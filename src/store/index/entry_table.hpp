@@ -16,8 +16,8 @@ namespace sepia::store {
 struct alignas(64) IndexEntry {
   enum class State : std::uint8_t {
     vacant,
-    staged,       // In memory until the caller decides.
-    memory_only,  // The disk would not take it, so it is lost when it leaves the memory tier.
+    staged,  // In memory until the caller decides.
+    dirty,   // Waits in the memory tier for the disk to accept it. Lost if it is evicted first.
     stored,
   };
 
@@ -102,6 +102,11 @@ class EntryTable {
     const std::uint32_t at = std::exchange(*link, gone.next);
     gone = {};
     gone.next = std::exchange(vacant_, at);
+  }
+
+  // Never shrinks: vacant slots are used again.
+  std::uint64_t memory_bytes() const {
+    return blocks_.size() * sizeof(Block) + heads_.size() * sizeof(std::uint32_t);
   }
 
  private:

@@ -16,6 +16,12 @@ ObjectPtr make_object(ObjectId id, std::string metadata, std::uint64_t size,
   return std::make_shared<const Object>(Object{id, std::move(metadata), size, std::move(body)});
 }
 
+// The memory that the index needs for a streamed body, besides its slot.
+std::uint64_t streamed_body_bytes(std::uint64_t size) {
+  constexpr std::uint64_t kAllocations = 256;
+  return kAllocations + chunk_count(size) * sizeof(ChunkNumber);
+}
+
 bool is_version(const IndexEntry& entry, const EntrySnapshot& snapshot) {
   return entry.serial == snapshot.serial && entry.record() == snapshot.record;
 }
@@ -77,15 +83,8 @@ bool Index::persist(const Object& object) {
     IndexEntry* entry = find_with_body(shard, object.id, serial_of(object));
     if (entry == nullptr) return false;
     if (entry->state != State::staged) return true;
-    entry->state = State::memory_only;
-    if (disk_->accepts(Disk::WriteKind::object)) {
-      const Bytes body = static_cast<const SmallBody&>(*object.body).bytes();
-      entry->family = family_for(body.size());
-      entry->body_first = disk_->volume().append(entry->family, body).first;
-      write_record(*entry);
-      publish(shard, *entry);
-    }
-    keep_in_memory(*entry, entry->resident->object);
+    entry->state = State::dirty;
+    write_or_defer(shard, *entry);
   }
   trim_memory();
   return true;
@@ -99,12 +98,9 @@ ObjectPtr Index::commit(ObjectId id, std::string metadata,
   {
     const std::lock_guard lock(shard.mutex);
     erase(shard, id);
-    IndexEntry& entry = add(shard, id, State::memory_only, serial, object->size, body);
+    IndexEntry& entry = add(shard, id, State::dirty, serial, object->size, body);
     keep_in_memory(entry, object);
-    if (disk_->accepts(Disk::WriteKind::rest)) {
-      write_record(entry);
-      publish(shard, entry);
-    }
+    write_or_defer(shard, entry);
   }
   trim_memory();
   return object;
@@ -125,6 +121,7 @@ ObjectPtr Index::update(const Object& object, std::string metadata) {
     } else if (entry->state == State::stored) {
       // The old metadata must not come back once the new has left memory.
       unpublish(shard, *entry);
+      write_or_defer(shard, *entry);
     }
   }
   trim_memory();
@@ -236,9 +233,30 @@ void Index::trim_memory() {
         return false;
       }
       leaving = std::move(entry.resident);
-      return entry.state == State::memory_only;
+      if (entry.state == State::dirty) disk_->note_dropped_write();
+      return entry.state == State::dirty;
     });
   }
+}
+
+void Index::set_memory_budget(std::uint64_t bytes) {
+  memory_.set_budget(bytes);
+  trim_memory();
+}
+
+bool Index::write_deferred() {
+  bool wrote = false;
+  while (disk_->accepts(Disk::WriteKind::object)) {
+    const auto id = memory_.oldest_dirty();
+    if (!id) break;
+    Shard& shard = shard_of(*id);
+    const std::lock_guard lock(shard.mutex);
+    IndexEntry* entry = shard.entries.find(*id);
+    if (entry != nullptr && entry->state == State::dirty && write_or_defer(shard, *entry))
+      wrote = true;
+  }
+  trim_memory();
+  return wrote;
 }
 
 void Index::move_body(ObjectId id, Serial serial, std::shared_ptr<ChunkList> copy) {
@@ -276,12 +294,15 @@ std::uint64_t Index::size_of(const Shard& shard, const IndexEntry& entry) {
 
 IndexEntry& Index::add(Shard& shard, ObjectId id, State state, Serial serial, std::uint64_t size,
                        const std::shared_ptr<StreamedBody>& streamed) {
+  const std::uint64_t table_bytes = shard.entries.memory_bytes();
   IndexEntry& entry = shard.entries.insert(id, state);
+  index_bytes_ += shard.entries.memory_bytes() - table_bytes;
   entry.serial = serial;
   entry.streamed = streamed != nullptr;
   if (streamed) {
     streamed->belong_to(id);
     shard.streamed.emplace(id, streamed);
+    index_bytes_ += streamed_body_bytes(size);
   } else {
     entry.small_size = static_cast<std::uint32_t>(size);
   }
@@ -302,7 +323,10 @@ void Index::erase(Shard& shard, ObjectId id) {
   ClassCount& count = counts_[class_of(size)];
   --count.objects;
   count.bytes -= size;
-  if (entry->streamed) shard.streamed.erase(id);
+  if (entry->streamed) {
+    shard.streamed.erase(id);
+    index_bytes_ -= streamed_body_bytes(size);
+  }
   shard.entries.erase(*entry);
 }
 
@@ -315,8 +339,29 @@ void Index::keep_in_memory(IndexEntry& entry, ObjectPtr object) {
   }
   if (entry.state == State::staged) return;
   MemoryEntry& resident = *entry.resident;
-  memory_.charge(resident, kMemoryEntryOverhead + resident.object->metadata.size() +
-                               entry.small_size + resident.annotation.size());
+  memory_.charge(resident,
+                 kMemoryEntryOverhead + resident.object->metadata.size() + entry.small_size +
+                     resident.annotation.size(),
+                 entry.state == State::dirty);
+}
+
+// Queues a dirty object for the disk and returns true, or leaves it for write_deferred().
+bool Index::write_or_defer(const Shard& shard, IndexEntry& entry) {
+  const ObjectPtr object = entry.resident->object;
+  const bool accepted =
+      disk_->accepts(entry.streamed ? Disk::WriteKind::rest : Disk::WriteKind::object);
+  if (accepted) {
+    if (!entry.streamed) {
+      const Bytes body = static_cast<const SmallBody&>(*object->body).bytes();
+      entry.family = family_for(body.size());
+      entry.body_first = disk_->volume().append(entry.family, body).first;
+    }
+    write_record(entry);
+    publish(shard, entry);
+  }
+  keep_in_memory(entry, object);
+  if (!accepted) disk_->note_deferred();
+  return accepted;
 }
 
 // Appends what the resident has of metadata and annotation, which makes the object stored.
@@ -353,7 +398,7 @@ void Index::unpublish(const Shard& shard, IndexEntry& entry) {
                  chunks ? chunks->size() : 0});
   entry.set_record({});
   entry.set_annotation({});
-  entry.state = State::memory_only;
+  entry.state = State::dirty;
 }
 
 }  // namespace sepia::store

@@ -67,7 +67,13 @@ class Index {
   void rewrite_catalog();
   void lose_incomplete();
 
+  // Hands dirty objects to the disk for as long as it accepts them. True if it handed over any.
+  bool write_deferred();
+  void set_memory_budget(std::uint64_t bytes);
+
   void report(Stats& stats) const;
+  std::uint64_t memory_tier_bytes() const { return memory_.bytes(); }
+  std::uint64_t index_bytes() const { return index_bytes_; }
 
  private:
   static constexpr int kShardBits = 6;
@@ -99,6 +105,7 @@ class Index {
                   std::uint64_t size, const std::shared_ptr<StreamedBody>& streamed);
   void erase(Shard& shard, ObjectId id);
   void keep_in_memory(IndexEntry& entry, ObjectPtr object);
+  bool write_or_defer(const Shard& shard, IndexEntry& entry);
   void write_record(IndexEntry& entry);
   void publish(const Shard& shard, const IndexEntry& entry, ObsoleteChunks obsolete = {});
   void unpublish(const Shard& shard, IndexEntry& entry);
@@ -109,6 +116,7 @@ class Index {
   mutable std::array<Shard, 1 << kShardBits> shards_;
   MemoryTier memory_;  // Links the shards' residents, so it must be destroyed first.
   std::vector<ClassCount> counts_;
+  std::atomic<std::uint64_t> index_bytes_ = 0;
 };
 
 }  // namespace sepia::store

@@ -20,6 +20,8 @@ class HotBodies {
 
   explicit HotBodies(ReadPool& threads);
 
+  std::uint64_t max_files() const { return static_cast<std::uint64_t>(max_files_); }
+
   void note_use(const Object& object) {
     if (object.size >= kMinSize) note_use_of_large(object);
   }

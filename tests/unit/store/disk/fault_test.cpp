@@ -121,8 +121,10 @@ TEST_F(Faults, TheStoreResumesByItselfAndKeepsObjectsInMemoryMeanwhile) {
   EXPECT_TRUE(has(id_of(2)));
   disk.set(Fault::none);
   ASSERT_TRUE(eventually([&] { return !failing(); }));
+  store->settle();
   put(id_of(3), 6000);
-  EXPECT_THAT(lost(), ElementsAre(id_of(2)));
+  EXPECT_THAT(lost(), IsEmpty());
+  EXPECT_TRUE(has(id_of(2)));
   expect_one_notice_each_way();
 }
 
