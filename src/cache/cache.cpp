@@ -1,3 +1,5 @@
+// The methods of Cache that requests use, none of which block, and the cache's start and shutdown.
+
 #include "sepia/cache/cache.hpp"
 
 #include <algorithm>
@@ -10,10 +12,11 @@
 namespace sepia::cache {
 namespace {
 
-// What a resource's running fills offer one request.
+// The running fills of a URL that one request could join.
 struct JoinableFills {
-  std::shared_ptr<Fill> arriving;  // Its response matches the request.
-  std::shared_ptr<Fill> awaited;   // Its response is expected to. The youngest of those.
+  std::shared_ptr<Fill> arriving;  // A fill whose response has arrived and matches the request.
+  // The newest fill that has no response yet but is expected to match.
+  std::shared_ptr<Fill> awaited;
   ObjectId expected_id = 0;
 };
 
@@ -63,7 +66,8 @@ Core::Core(const Options& given, const Clock& time)
   eviction_manager.start();
 }
 
-// Each of these calls into the next, and the store also into the steward, until it has stopped.
+// The order matters: the analyzer calls the eviction manager, which calls the store. The store also
+// calls the eviction manager until that has stopped.
 Core::~Core() {
   analyzer.reset();
   eviction_manager.stop();
@@ -102,13 +106,13 @@ Claim Cache::claim(const Lookup& lookup, const CollapseOptions& collapse) {
   const JoinableFills joinable =
       find_joinable_fills(*core_, table, lookup.key_, *lookup.request_, expected_id);
 
-  std::shared_ptr<Fill> followed = collapse.may_join ? joinable.arriving : nullptr;
-  if (!followed && joinable.awaited && core_->clock.now() >= table.note().no_waiting_until &&
+  std::shared_ptr<Fill> joined = collapse.may_join ? joinable.arriving : nullptr;
+  if (!joined && joinable.awaited && core_->clock.now() >= table.note().no_waiting_until &&
       std::chrono::steady_clock::now() - joinable.awaited->started < collapse.timeout) {
-    followed = joinable.awaited;
+    joined = joinable.awaited;
   }
-  if (auto reader = followed ? followed->spool->add_reader() : nullptr) {
-    return CollapsedReader(*core_, followed, std::move(reader));
+  if (auto reader = joined ? joined->spool->add_reader() : nullptr) {
+    return CollapsedReader(*core_, joined, std::move(reader));
   }
   if (collapse.may_look_again && core_->fills.epoch(lookup.resource_) != lookup.fill_epoch_) {
     return LookAgain{};
@@ -127,7 +131,7 @@ std::optional<CacheWriter> Cache::claim_background(const Lookup& lookup) {
       core_->clock.now() < table.note().no_background_until) {
     return std::nullopt;
   }
-  // It may be stored after all: on disk, or by a fetch that ended since the lookup.
+  // The lookup may have missed a response that is on disk, or that a fetch has stored since.
   if (!lookup.cached_ && core_->store->contains(joinable.expected_id) &&
       std::ranges::count(lookup.passed_over_, joinable.expected_id) == 0) {
     return std::nullopt;

@@ -1,5 +1,7 @@
 #pragma once
 
+// The cache's internal state, behind the Cache class.
+
 #include <memory>
 
 #include "sepia/cache/options.hpp"
@@ -12,14 +14,14 @@
 
 namespace sepia::cache {
 
-// The parts that the cache's classes share.
+// The components that Cache, Lookup, CacheWriter and CollapsedReader share.
 struct Core {
   Core(const Options& given, const Clock& time);
   Core(const Core&) = delete;
   Core& operator=(const Core&) = delete;
   ~Core();
 
-  // Takes an object out of the store, and tells the policy.
+  // Removes an object from the store, and tells the eviction policy.
   void remove(ObjectId id);
 
   const Options options;

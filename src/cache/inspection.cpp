@@ -1,4 +1,4 @@
-// The parts of Cache that block, for the operator's tools.
+// The methods of Cache that block: purge, explain and statistics, for the admin API.
 #include <future>
 #include <set>
 
@@ -9,7 +9,7 @@
 namespace sepia::cache {
 namespace {
 
-// Calls `start` with a callback, and returns a future of what that is given.
+// Calls `start` with a callback, and returns a future for the callback's argument.
 template <typename T, typename Start>
 std::future<T> future_of(Start start) {
   const auto promise = std::make_shared<std::promise<T>>();
@@ -18,7 +18,8 @@ std::future<T> future_of(Start start) {
   return future;
 }
 
-// A stalled disk must not hang the operator's tools as well.
+// Returns the future's value, or a default one at `deadline`, so that a stalled disk does not hang
+// the admin API.
 template <typename T>
 T get_by(std::future<T> future, std::chrono::steady_clock::time_point deadline) {
   return future.wait_until(deadline) == std::future_status::ready ? future.get() : T{};
@@ -56,7 +57,9 @@ Purged purge_keys(Cache& cache, const Core& core, const std::set<std::string>& k
 
 Purged Cache::purge(std::string_view key) {
   all_variants(*core_,
-               core_->ids.resource(key));  // So that the count is right while the index loads.
+               // Find the variants on disk first, so that the count is right even while the store's
+               // index is still loading.
+               core_->ids.resource(key));
   return purge_keys(*this, *core_, {std::string(key)});
 }
 

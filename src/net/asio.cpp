@@ -1,3 +1,5 @@
+// Implements the event loop, detached and side tasks, listening sockets and address conversions.
+
 #include "sepia/net/asio.hpp"
 
 #include <boost/asio/co_spawn.hpp>
@@ -20,7 +22,8 @@ void log_escaped(const std::exception_ptr& escaped) {
   }
 }
 
-// Services shut down in the reverse order of their creation, so this one precedes the scheduler.
+// Closes the PostGate when the context shuts down. Services shut down in the reverse order of their
+// creation, so this happens before the scheduler shuts down.
 class PostGateService final : public asio::execution_context::service {
  public:
   static inline asio::execution_context::id id;

@@ -1,3 +1,5 @@
+// Submits a batch of socket reads and writes to io_uring, or makes them as ordinary system calls.
+
 #include "io_batch.hpp"
 
 #include <cerrno>
@@ -21,7 +23,7 @@ void perform_alone(Transfer& transfer) {
 
 }  // namespace
 
-// Kernels before 5.19 refuse these flags, and so go without.
+// Kernels before 5.19 reject these flags, and then io_uring is not used.
 IoBatch::IoBatch() {
   auto ring = std::make_unique<::io_uring>();
   constexpr unsigned kFlags = IORING_SETUP_SUBMIT_ALL | IORING_SETUP_COOP_TASKRUN;
@@ -38,7 +40,7 @@ void IoBatch::perform(std::span<Transfer> transfers) {
   for (Transfer& transfer : transfers) perform_alone(transfer);
 }
 
-// With MSG_DONTWAIT each entry completes while it is submitted, if only with EAGAIN.
+// With MSG_DONTWAIT every entry completes during submission, possibly with EAGAIN.
 std::size_t IoBatch::perform_in_ring(std::span<Transfer> transfers) {
   for (Transfer& transfer : transfers) {
     ::io_uring_sqe* entry = ::io_uring_get_sqe(ring_.get());
@@ -54,12 +56,12 @@ std::size_t IoBatch::perform_in_ring(std::span<Transfer> transfers) {
   const auto submitted = static_cast<std::size_t>(std::max(::io_uring_submit(ring_.get()), 0));
   for (std::size_t completed = 0; completed < submitted;) {
     ::io_uring_cqe* completion = nullptr;
-    if (::io_uring_wait_cqe(ring_.get(), &completion) != 0) continue;  // A signal came.
+    if (::io_uring_wait_cqe(ring_.get(), &completion) != 0) continue;  // Interrupted by a signal.
     static_cast<Transfer*>(::io_uring_cqe_get_data(completion))->result = completion->res;
     ::io_uring_cqe_seen(ring_.get(), completion);
     ++completed;
   }
-  // Entries that the kernel did not take must never be taken later.
+  // Entries left in the ring would refer to dead buffers if submitted later, so close the ring.
   if (submitted < transfers.size()) ring_.reset();
   return submitted;
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+// Batches non-blocking socket reads and writes into one system call.
+
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -13,8 +15,8 @@ namespace sepia::net {
 // One recv() or sendmsg() that does not wait.
 struct Transfer {
   int descriptor = -1;
-  std::span<char> room;               // Received into, unless there is a message.
-  const ::msghdr* message = nullptr;  // Sent.
+  std::span<char> room;               // The buffer to receive into, if `message` is null.
+  const ::msghdr* message = nullptr;  // The message to send.
   bool more = false;                  // MSG_MORE.
   std::int64_t result = 0;            // A count of bytes, or a negated errno.
 };
@@ -28,7 +30,7 @@ class IoBatch {
 
   IoBatch();
 
-  // Sets each result. Takes at most kMaxAtOnce.
+  // Performs up to kMaxAtOnce transfers, and sets the result of each.
   void perform(std::span<Transfer> transfers);
   bool uses_ring() const { return ring_ != nullptr; }
 
@@ -37,7 +39,7 @@ class IoBatch {
     void operator()(::io_uring* ring) const;
   };
 
-  // Returns how many, from the first on, were made.
+  // Returns how many of the transfers were performed, counting from the first.
   std::size_t perform_in_ring(std::span<Transfer> transfers);
 
   std::unique_ptr<::io_uring, CloseRing> ring_;

@@ -1,3 +1,5 @@
+// Creates and recycles the pipes through which tunnels splice their bytes.
+
 #include "pipe_pool.hpp"
 
 #include <array>
@@ -25,7 +27,8 @@ std::unique_ptr<PipePool::Pipe> PipePool::borrow() {
       ::pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) {
     return nullptr;
   }
-  ::fcntl(ends[1], F_SETPIPE_SZ, static_cast<int>(kCapacity));  // A smaller one works too.
+  // If this fails, the default pipe size works too.
+  ::fcntl(ends[1], F_SETPIPE_SZ, static_cast<int>(kCapacity));
   return std::make_unique<Pipe>(UniqueFd(ends[0]), UniqueFd(ends[1]), ticket_);
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// A per-thread pool of pipes for splice().
+
 #include <memory>
 #include <vector>
 
@@ -8,12 +10,12 @@
 
 namespace sepia::net {
 
-// The few pipes that one thread's tunnels share. Each borrows one only for as long as bytes are on
-// their way through it.
+// The pipes that one thread's tunnels share. A tunnel borrows one only while bytes are passing
+// through it.
 class PipePool {
  public:
   static constexpr std::size_t kCapacity = 256 * kKiB;
-  // What slow receivers can tie up. A tunnel that finds none copies its bytes.
+  // Bounds the pipes that slow receivers can tie up. A tunnel that gets none copies its bytes.
   static constexpr std::size_t kMaxPipes = 16;
 
   struct Pipe {
@@ -22,18 +24,18 @@ class PipePool {
     std::shared_ptr<const void> ticket;
   };
 
-  // This thread's, which lasts while anybody holds it.
+  // Returns this thread's pool, which exists for as long as any caller holds it.
   static std::shared_ptr<PipePool> share();
 
-  // An empty pipe, or null. Dropping it closes it.
+  // Returns an empty pipe, or null if none is available. Destroying the pipe closes it.
   std::unique_ptr<Pipe> borrow();
-  // Requires that it is empty: the next borrower is another client.
+  // The pipe must be empty, because its next borrower serves another client.
   void give_back(std::unique_ptr<Pipe> pipe);
 
  private:
   static constexpr std::size_t kMaxSpare = 2;
 
-  // Each open pipe holds a copy.
+  // Each open pipe holds a copy of this pointer, so its use count tells how many are open.
   const std::shared_ptr<const void> ticket_ = std::make_shared<char>();
   std::vector<std::unique_ptr<Pipe>> spare_;
 };

@@ -1,3 +1,6 @@
+// The state machine of a socket's read and write: readiness, partial transfers, deadlines and
+// interrupts.
+
 #include "sepia/net/polled_socket.hpp"
 
 #include <algorithm>
@@ -10,7 +13,8 @@ namespace sepia::net {
 namespace {
 
 constexpr auto kNever = SteadyClock::time_point::max();
-// The first follows a proper end. With the others, the system has refused the call itself.
+// Errors that do not mean a reset. EPIPE follows a normal close, and with the others the system has
+// refused the call itself.
 constexpr std::array kHarmlessErrors{EPIPE, EPERM, ENOSYS, EINVAL, ENOMEM};
 
 // Errors are left for the first operation to report.
@@ -84,7 +88,7 @@ void PolledSocket::note_error(Side side, int error) {
   if (error == EAGAIN) {
     operation(side).ready = false;
   } else if (std::ranges::count(kHarmlessErrors, error) == 0) {
-    // The kernel reports a reset only once, and then an end that looks like a proper one.
+    // The kernel reports a reset only once. Later reads look like a normal close.
     reset_ = true;
   }
 }
@@ -100,7 +104,7 @@ void PolledSocket::interrupt(Side side) {
 }
 
 void PolledSocket::proceed(Operation& operation) {
-  operation.parked = !operation.result && !may_go_on(operation);
+  operation.parked = !operation.result && !can_proceed(operation);
   if (!operation.parked) return poller_.make_due(operation);
   if (operation.deadline == kNever) operation.deadline = SteadyClock::now() + operation.timeout;
   if (operation.goal == Goal::receive && buffer_->size() == 0) *buffer_ = {};
@@ -108,7 +112,8 @@ void PolledSocket::proceed(Operation& operation) {
   poller_.park(operation);
 }
 
-// One that is not parked is due, and ends in its round.
+// Ends an operation early with `result`. One that is not parked is already on the poller's due
+// list, and finishes in its next round.
 void PolledSocket::abandon(Operation& operation, Io result) {
   if (!operation.handler || operation.result) return;
   operation.result = result;
@@ -139,11 +144,11 @@ void PolledSocket::check_deadlines() {
 
 void PolledSocket::note_events(std::uint32_t events) {
   constexpr std::uint32_t kEnds = EPOLLERR | EPOLLHUP;
-  eventful_ = eventful_ || (events & (kEnds | EPOLLRDHUP | EPOLLPRI)) != 0;
+  saw_special_event_ = saw_special_event_ || (events & (kEnds | EPOLLRDHUP | EPOLLPRI)) != 0;
   input_.ready = input_.ready || (events & (kEnds | EPOLLIN | EPOLLRDHUP)) != 0;
   output_.ready = output_.ready || (events & (kEnds | EPOLLOUT)) != 0;
   for (Operation* operation : {&input_, &output_}) {
-    if (operation->parked && may_go_on(*operation)) proceed(*operation);
+    if (operation->parked && can_proceed(*operation)) proceed(*operation);
   }
 }
 
@@ -180,15 +185,16 @@ void PolledSocket::note_transfer(Operation& operation, std::int64_t result) {
   if (!operation.result) proceed(operation);
 }
 
-// A short read has emptied the socket, which spares the call that would only say so. But one also
-// stops at urgent data and before the end, and no further event would follow either.
+// A short read means that the socket is empty, which saves a call that would only return EAGAIN.
+// But a read also stops short at urgent data and before the peer's close, and no further event
+// would follow those, so the socket then stays ready.
 void PolledSocket::note_received(std::size_t size) {
   buffer_->commit(size);
   if (size == 0) {
     input_.result = reset_ ? Io::failed : Io::closed;
     return;
   }
-  input_.ready = size == at_most_ || eventful_;
+  input_.ready = size == at_most_ || saw_special_event_;
   input_.result = Io::ok;
 }
 

@@ -1,3 +1,6 @@
+// The poller's loop: collect epoll events, perform the due transfers in batches, and resume their
+// tasks.
+
 #include "poller.hpp"
 
 #include <thread>
@@ -11,7 +14,7 @@ namespace sepia::net {
 namespace {
 
 constexpr std::size_t kMaxEventsPerTurn = 256;
-// Then timers, accepts and other threads' callbacks get their turn.
+// After this many rounds the poller yields to timers, accepts and other threads' callbacks.
 constexpr int kMaxRoundsPerTurn = 16;
 
 int create_epoll() {
@@ -31,7 +34,7 @@ Poller::Poller(asio::execution_context& context)
     : service(context),
       events_(static_cast<asio::io_context&>(context).get_executor(), create_epoll()) {}
 
-// The tasks are destroyed a little later, when the scheduler shuts down.
+// Drops the handlers. Their tasks are destroyed a little later, when the scheduler shuts down.
 void Poller::shutdown() {
   for (List* list : {&due_, &parked_}) {
     list->clear_and_dispose([](Operation* operation) {
@@ -46,8 +49,8 @@ bool Poller::watch(PolledSocket& socket) {
   return ::epoll_ctl(events_.native_handle(), EPOLL_CTL_ADD, socket.descriptor(), &wanted) == 0;
 }
 
-// A child process may hold a copy of the descriptor until it has executed its program, and so
-// closing it is not enough.
+// Closing the descriptor would not remove it from the epoll set while a forked child, which has not
+// yet called exec, holds a copy.
 void Poller::forget(const PolledSocket& socket) {
   ::epoll_ctl(events_.native_handle(), EPOLL_CTL_DEL, socket.descriptor(), nullptr);
 }
@@ -65,25 +68,25 @@ void Poller::park(Operation& operation) {
 }
 
 void Poller::turn() {
-  if (due_.empty() && coalescer_.is_gathering())
+  if (due_.empty() && coalescer_.should_pause())
     std::this_thread::sleep_for(EventCoalescer::kPause);
   in_turn_ = true;
   const bool more_events = collect_events() == kMaxEventsPerTurn;
   for (int round = 0; round < kMaxRoundsPerTurn && !due_.empty(); ++round) run_round();
   in_turn_ = false;
 
-  if (!due_.empty() || more_events || coalescer_.is_present()) {
+  if (!due_.empty() || more_events || coalescer_.should_keep_polling()) {
     post_turn();
   } else if (!parked_.empty()) {
     await_events();
   } else if (awaiting_events_) {
-    // Otherwise the context would never run out of work.
+    // No operation is waiting. Cancel the wait, or the io_context would never run out of work.
     ErrorCode ignored;
     events_.cancel(ignored);
   }
 }
 
-// No task runs in here, so no socket goes away while its event is in hand.
+// No task runs during this function, so no socket can be destroyed before its event is handled.
 std::size_t Poller::collect_events() {
   std::array<::epoll_event, kMaxEventsPerTurn> events;
   const auto count = static_cast<std::size_t>(
@@ -91,7 +94,7 @@ std::size_t Poller::collect_events() {
   coalescer_.begin_turn(SteadyClock::now());
   for (const ::epoll_event& event : std::span(events).first(count)) {
     auto& socket = *static_cast<PolledSocket*>(event.data.ptr);
-    coalescer_.note_event(socket.last_heard_);
+    coalescer_.note_event(socket.last_active_period_);
     socket.note_events(event.events);
   }
   return count;

@@ -1,5 +1,7 @@
 #pragma once
 
+// The per-thread epoll loop that drives every PolledSocket.
+
 #include <boost/asio/posix/basic_stream_descriptor.hpp>
 #include <boost/intrusive/list.hpp>
 
@@ -12,23 +14,25 @@ namespace sepia::net {
 
 // Carries out the operations of one thread's PolledSockets, in turns that run as Asio handlers.
 //
-// A turn asks its own epoll set what is ready. Then, in rounds, it makes the transfers that are due
-// all at once, and resumes their tasks one after another, which makes the next ones due. So a
-// request costs a share of a few system calls, and the kernel's code and ours each run while they
-// are in the processor's caches.
+// A turn asks the poller's own epoll set which sockets are ready, and then runs rounds. Each round
+// performs the due transfers as one batch and resumes their tasks, which may make further transfers
+// due. Many requests thus share each system call, and the kernel's code and ours each run while
+// they are in the processor's caches.
 class Poller final : public asio::execution_context::service {
  public:
   using Operation = PolledSocket::Operation;
   static inline asio::execution_context::id id;
 
-  // Throws Error if the first call finds no descriptor free.
+  // Returns the executor's poller. The first call creates it, and throws Error if no descriptor is
+  // free.
   static Poller& of(const Executor& executor);
   explicit Poller(asio::execution_context& context);
 
-  // False if the kernel has no room for it.
+  // Adds the socket to the epoll set. Returns false if the kernel has no room for it.
   bool watch(PolledSocket& socket);
   void forget(const PolledSocket& socket);
-  // Either takes the operation off the list that it was on.
+  // These move an operation to the list of those that can run now, or to the list of those that
+  // wait for an event.
   void make_due(Operation& operation);
   void park(Operation& operation);
 

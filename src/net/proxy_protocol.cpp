@@ -1,3 +1,5 @@
+// Parses the text (version 1) and binary (version 2) forms of the PROXY protocol header.
+
 #include "sepia/net/proxy_protocol.hpp"
 
 #include <algorithm>
@@ -14,12 +16,13 @@ constexpr std::string_view kBinarySignature{"\r\n\r\n\0\r\nQUIT\n", 12};
 constexpr std::size_t kBinaryFixedPart = 16;
 constexpr std::size_t kMaxTextHeader = 107;
 
-// Whether the two agree for as far as both go.
+// Whether `bytes` starts with `start`, or could do so once more bytes arrive.
 bool may_start_with(std::string_view bytes, std::string_view start) {
   return start.starts_with(bytes.substr(0, start.size()));
 }
 
-// "SOURCE DESTINATION SOURCE-PORT DESTINATION-PORT". Null if malformed.
+// Parses "SOURCE DESTINATION SOURCE-PORT DESTINATION-PORT", and returns the source address. Null if
+// it is malformed.
 std::optional<IpAddress> parse_text_addresses(std::string_view text, bool v6) {
   const auto fields = split(text, ' ');
   const auto is_address = [&](std::string_view field) {
@@ -58,7 +61,7 @@ ProxyHeader parse_text_header(std::string_view bytes) {
 ProxyHeader parse_binary_header(std::string_view bytes) {
   constexpr unsigned kLocal = 0x20;
   constexpr unsigned kProxy = 0x21;
-  // By family: unspecified, IPv4, IPv6, Unix.
+  // The size of the address block for each family: unspecified, IPv4, IPv6 and Unix.
   constexpr std::array<std::size_t, 4> kAddressBlock{0, 12, 36, 216};
   const auto at = [&](std::size_t i) -> unsigned { return static_cast<unsigned char>(bytes[i]); };
 

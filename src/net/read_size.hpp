@@ -1,5 +1,7 @@
 #pragma once
 
+// Chooses how many bytes to ask for in each read of a body or a tunnel.
+
 #include <algorithm>
 
 #include "sepia/util/units.hpp"
@@ -9,7 +11,7 @@ namespace sepia::net {
 inline constexpr std::size_t kMinReadSize = 16 * kKiB;
 inline constexpr std::size_t kMaxReadSize = 256 * kKiB;
 
-// Reads grow while they come back full, so only fast transfers hold large buffers.
+// The size doubles after each read that fills it, so only fast transfers hold large buffers.
 constexpr std::size_t next_read_size(std::size_t asked, std::size_t received) {
   return received < asked ? asked : std::min(asked * 2, kMaxReadSize);
 }

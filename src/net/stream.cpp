@@ -1,3 +1,6 @@
+// Stream's plain TCP operations, including sendfile() and splice(). Its TLS operations are in
+// secure_stream.cpp.
+
 #include "sepia/net/stream.hpp"
 
 #include <algorithm>
@@ -43,7 +46,8 @@ Task<Io> Stream::write(std::string_view data, Duration timeout) {
   co_return co_await write(std::span(&data, 1), timeout);
 }
 
-// `call` sends up to a given number of bytes, and returns what write() would.
+// Sends `size` bytes, bypassing the poller's batches. `call` sends up to the number of bytes that
+// it is given, and returns a result like that of write(2).
 template <typename Call>
 Task<Io> Stream::write_directly(std::size_t size, Duration timeout, Call call) {
   if (socket_.is_interrupted(Side::output)) co_return Io::failed;
@@ -83,8 +87,8 @@ std::optional<std::size_t> Stream::read_into_pipe(int pipe, std::size_t at_most)
       ::splice(socket_.descriptor(), nullptr, pipe, nullptr, at_most, SPLICE_F_NONBLOCK);
   if (size > 0) return size;
   const int error = size == 0 ? 0 : errno;
-  // At urgent data, splice() finds nothing where recv() would.
-  if (error == 0 || (error == EAGAIN && socket_.is_eventful())) return std::nullopt;
+  // splice() stops at urgent data and reports EAGAIN, although recv() could continue.
+  if (error == 0 || (error == EAGAIN && socket_.saw_special_event())) return std::nullopt;
   socket_.note_error(Side::input, error);
   return error == EAGAIN ? std::optional<std::size_t>(0) : std::nullopt;
 }

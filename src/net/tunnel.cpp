@@ -1,3 +1,5 @@
+// Relays each direction of a tunnel in its own task, by copying or by splice().
+
 #include "sepia/net/tunnel.hpp"
 
 #include "sepia/net/side_task.hpp"
@@ -22,8 +24,8 @@ struct TunnelState {
   }
 };
 
-// One direction. It copies small pieces, which share system calls with other connections, and
-// splices a bulk transfer. While it is idle it holds neither a buffer nor a pipe.
+// Relays one direction. Small pieces are copied, so that they share batched system calls with other
+// connections, and bulk transfers are spliced. While idle it holds neither a buffer nor a pipe.
 class OneWay {
  public:
   OneWay(Stream& from, Stream& to, TunnelState& tunnel, std::uint64_t& relayed)
@@ -83,8 +85,8 @@ class OneWay {
 
   void end_with(Io io) {
     if (io == Io::failed && writing_) {
-      // A peer that takes no more may still have sent something; the other direction drains that,
-      // and then meets the same failure.
+      // A peer that accepts no more data may still have sent some. The other direction gets a short
+      // time to relay that, and then meets the same failure.
       tunnel_.idle_timeout = std::min(tunnel_.idle_timeout, kDrainTimeout);
     } else if (io == Io::closed) {
       to_.shutdown_send();

@@ -1,5 +1,7 @@
 #pragma once
 
+// The cache module's entry point: look a request up, join or start a fetch, purge, and report.
+
 #include <functional>
 #include <memory>
 #include <string_view>
@@ -14,57 +16,61 @@
 
 namespace sepia::cache {
 
-// How a request that found no usable copy wants to deal with other fetches of its URL.
+// How a request without a usable cached response may be collapsed with other fetches of its URL.
 struct CollapseOptions {
-  bool may_join = true;  // It may read a response that is already arriving.
+  bool may_join = true;  // It may read a response whose body is already arriving.
   Duration timeout{0};   // It may wait for the head of a fetch that is younger than this.
-  bool may_lead = true;  // Its own fetch asks for the whole response, so others may wait for it.
-  bool may_look_again = true;
+  // Its own fetch asks for the whole response, so other requests may wait for it.
+  bool may_lead = true;
+  bool may_look_again = true;  // claim() may answer with LookAgain.
 };
 
-// A fetch ended since the lookup began, and may have stored what it missed.
+// A fetch of the URL has ended since the lookup began, so a new lookup may find a response.
 struct LookAgain {};
 
 using Claim = std::variant<CacheWriter, CollapsedReader, LookAgain>;
 
-// Joins the store, the eviction policy and page analysis. A key is what UrlRules makes of a URL.
-// Thread-safe, and nothing blocks unless it says so. What it hands out must not outlive it.
+// Combines the store, the eviction policy and page analysis. A key is the cache key that UrlRules
+// gives for a URL. Thread-safe, and no method blocks unless its comment says so. The lookups,
+// readers and writers that it returns must not outlive it.
 class Cache {
  public:
   // Blocks. Throws Error if the store cannot be opened or the options are wrong.
   Cache(const Options& options, const Clock& clock);
-  // Blocks until what was stored, and what the policy has learned, is on disk.
+  // Blocks until the stored responses and the eviction policy's state are on disk.
   ~Cache();
 
   const Options& options() const;
   PrefetchTracker& prefetches();
 
-  // `request` is as it would be forwarded.
+  // `request` must be the head as it would be forwarded to the origin.
   Lookup look_up(std::string_view key, const http::RequestHead& request);
-  // Tells the policy that a copy answered a request.
+  // Tells the eviction policy that a cached response has answered a request.
   void note_hit(const CachedResponse& cached);
 
-  // Follows a running fetch, or else registers a new one. Register before sending the request, so
-  // that a purge in between is seen.
+  // Joins a running fetch (CollapsedReader) or registers a new one (CacheWriter). Call it before
+  // sending the request to the origin, so that a purge in the meantime cancels the fill.
   Claim claim(const Lookup& lookup, const CollapseOptions& collapse);
-  // For a fetch that no client waits for. Null if another fetch of the response is running, or if
-  // one like this came to nothing a short while ago.
+  // Registers a fetch that no client waits for. Returns null if the response is already being
+  // fetched, or if a recent background fetch of it stored nothing.
   std::optional<CacheWriter> claim_background(const Lookup& lookup);
-  // What CacheWriter::accept() would say of the response, other fetches aside.
+  // The reason for which CacheWriter::accept() would refuse the response, ignoring other fetches.
+  // Null if it would accept it.
   std::optional<http::NotStored> would_refuse(const OriginResponse& fetched) const;
 
   // Drops one stored response that has proved outdated.
   void discard(const CachedResponse& cached);
-  // Drops every variant of a URL and calls off its running fills. Returns how many were known to
-  // be stored. `durable` is as for store::Store::purge().
+  // Removes every variant of a URL and cancels its running fills. Returns how many variants were
+  // known to be stored. `durable` is called as for store::Store::purge().
   std::size_t invalidate(std::string_view key, std::function<void(bool)> durable);
 
-  // The rest block, and are for the operator's tools and for tests.
+  // The remaining methods block. They are for the admin API and for tests.
   Purged purge(std::string_view key);
   Purged purge_matching(const std::function<bool(std::string_view key)>& matches);
   Explanation explain(std::string_view key);
   Stats stats();
-  // Until the index has loaded, and every finished fill is analysed and decided on.
+  // Waits until the store's index has loaded, and every finished fill has been analysed and then
+  // admitted or refused.
   void wait_until_idle();
 
  private:

@@ -1,5 +1,7 @@
 #pragma once
 
+// The handle through which the proxy reads a response from the cache.
+
 #include <functional>
 #include <memory>
 #include <optional>
@@ -11,21 +13,21 @@ namespace sepia::cache {
 
 class SpoolReader;
 
-// What a body holds at some offset.
+// The result of reading a body at some offset.
 struct Piece {
   enum class State {
     data,
     end,
-    pending,  // Not at hand yet.
+    pending,  // Still on disk, or not yet received from the origin.
     cut,      // The origin's transfer broke off before this point.
-    lost,     // It was here, but can no longer be read. The origin may still have it.
+    lost,     // The cache had these bytes but cannot read them. The origin may still have them.
   };
   State state = State::pending;
-  Bytes bytes;  // From the offset on; not empty for State::data.
+  Bytes bytes;  // The bytes from the offset on. Never empty for State::data.
 };
 
-// One client's hold on a response that is stored or still arriving. The body stays readable while
-// it is held. Nothing here blocks.
+// One client's handle on a response that is stored or still arriving. The body stays readable for
+// as long as the handle exists. No method blocks.
 class CachedResponse {
  public:
   // `meta` points into the object.
@@ -38,31 +40,32 @@ class CachedResponse {
 
   const ResponseMeta& meta() const { return meta_; }
   ObjectId id() const { return id_; }
-  // Null while a body of unknown length arrives.
+  // The body's size. Null while a body of unknown length is still arriving.
   std::optional<std::uint64_t> size() const;
   // How much of the body has arrived.
   std::uint64_t available() const;
   bool from_memory() const { return from_memory_; }
-  // Null if it was arriving when it was joined.
+  // The stored object. Null if the handle reads from a running fill.
   const store::ObjectPtr& object() const { return object_; }
-  // The whole body, if it can be sent without copying it.
+  // The in-memory file that holds the whole body, for sendfile(). Null if there is none.
   const MemoryFile* memory_file() const { return object_ ? object_->body->memory_file() : nullptr; }
 
-  // Reading also tells a running fill that the bytes before `offset` are no longer needed.
+  // Returns the bytes at `offset` if they are in memory. This also tells a running fill that this
+  // reader no longer needs the bytes before `offset`.
   Piece peek(std::uint64_t offset);
-  // For when peek() is pending. `done` runs once, on any thread; if that is pending too, peek
-  // again.
+  // Waits for the bytes that peek() reported as pending. `done` runs once, on any thread. If its
+  // piece is pending too, call peek() again.
   void read(std::uint64_t offset, std::function<void(Piece)> done);
-  // Those of an arriving body, at its end. Stored bodies have none.
+  // The trailers of a body that is read from a fill, once it has ended. Stored bodies have none.
   http::Fields trailers() const;
 
-  // Keeps the body, under a head that a validation has renewed.
+  // Replaces the head with the one that a revalidation produced. The body stays the same.
   void replace_metadata(std::string metadata);
 
  private:
   store::ObjectPtr object_;
   std::unique_ptr<SpoolReader> reader_;
-  std::shared_ptr<const std::string> metadata_;  // Null where `meta_` points into the object.
+  std::shared_ptr<const std::string> metadata_;  // Null if `meta_` points into `object_`.
   ResponseMeta meta_;
   ObjectId id_;
   bool from_memory_ = false;

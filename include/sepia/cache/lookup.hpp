@@ -1,5 +1,7 @@
 #pragma once
 
+// Finds the stored variant of a URL that matches a request.
+
 #include <functional>
 #include <optional>
 #include <string>
@@ -26,11 +28,11 @@ class Lookup {
   // `done` runs once, on any thread.
   void read_disk(std::function<void(store::ObjectPtr)> done) const;
   void resume(const store::ObjectPtr& loaded);
-  // Ends the search as a miss, because the disk does not answer.
+  // Ends the search as a miss. Call it when a disk read has timed out.
   void give_up();
 
   std::optional<CachedResponse>& cached() { return cached_; }
-  // Why there is no copy.
+  // The reason why cached() is empty.
   Miss miss() const { return miss_; }
   ObjectId resource() const { return resource_; }
 
@@ -41,7 +43,7 @@ class Lookup {
   void search();
   void consider(const store::ObjectPtr& object, bool from_memory);
   bool might_match(ObjectId id) const;
-  // The id that the response would get, as far as the URL's Vary field is known.
+  // The id under which the response would be stored, given what is known of the URL's Vary field.
   ObjectId expected_id() const;
 
   Core* core_;
@@ -52,9 +54,9 @@ class Lookup {
 
   Step step_ = Step::done;
   bool discovered_ = false;
-  std::vector<ObjectId> loaded_;  // The last is the one being read.
+  std::vector<ObjectId> loaded_;  // Variants read from disk. The last is the current read.
   std::string vary_;
-  std::vector<ObjectId> passed_over_;  // Answers to HEAD, which a GET cannot use.
+  std::vector<ObjectId> passed_over_;  // Stored responses to HEAD, which a GET cannot use.
   std::optional<CachedResponse> cached_;
   Miss miss_ = Miss::no_such_url;
 };

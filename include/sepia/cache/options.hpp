@@ -1,5 +1,7 @@
 #pragma once
 
+// The cache's settings, with their defaults.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -19,13 +21,17 @@ struct UrlRule {
   http::Heuristic heuristic;
 };
 
-// Mirrors that serve the same files below their prefixes, and so share one copy of each.
+// A group of mirrors that serve the same files below their URL prefixes. Each file is cached once
+// for the whole group.
 struct MirrorRule {
   std::string name;  // Unique among the rules, and without a slash.
-  // URLs that end in a slash. None starts with another, in this rule or any other.
+  // URLs that end in a slash. No prefix may start with another, in this rule or any other.
   std::vector<std::string> prefixes;
-  std::vector<std::string> indexes;          // RE2, searched for in the path below the prefix.
-  std::vector<std::string> drop_parameters;  // Only with `is_public`.
+  // RE2 patterns for package indexes, which are always revalidated. They are searched for in the
+  // path below the prefix.
+  std::vector<std::string> indexes;
+  // Query parameters to leave out of the cache key. Requires `is_public`.
+  std::vector<std::string> drop_parameters;
   bool is_public = false;
 };
 
@@ -38,9 +44,10 @@ struct Options {
   // Null for half of the disk budget.
   std::optional<std::uint64_t> max_object_size;
   std::uint32_t max_variants = 32;  // Per URL; at most 64.
-  // For responses on their way to the store. Past it, responses are relayed and not stored.
+  // The memory for responses that are being stored. When it is used up, new responses are relayed
+  // without being stored.
   std::uint64_t fill_memory = 256 * kMiB;
-  // How long a download waits for the disk before it goes on without it.
+  // How long a request or a fill waits for the disk before it continues without it.
   Duration disk_timeout = std::chrono::seconds(5);
 };
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// The statistics, explanations and purge results that the cache reports to the admin API.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -10,16 +12,15 @@
 #include "sepia/semantics/analyzer.hpp"
 #include "sepia/store/store.hpp"
 
-// What the cache tells the operator.
 namespace sepia::cache {
 
-// A word from the pages requested lately, weighted by how often and how recently.
+// A word from recently requested pages, weighted by how often and how recently they were requested.
 struct Topic {
   std::string word;
   double weight = 0;
 };
 
-// What is neither used nor wasted still waits for a client.
+// Prefetched objects that count as neither used nor wasted may still be requested by a client.
 struct PrefetchStats {
   std::uint64_t running = 0;
   std::uint64_t objects = 0;
@@ -28,14 +29,15 @@ struct PrefetchStats {
   std::uint64_t used_bytes = 0;
   std::uint64_t wasted_objects = 0;
   std::uint64_t wasted_bytes = 0;
-  std::uint64_t pauses = 0;  // Of hosts whose prefetches went unused.
+  // How often prefetching was paused for a host because its prefetches went unused.
+  std::uint64_t pauses = 0;
 };
 
 struct Stats {
   std::string policy;
   std::uint64_t disk_budget = 0;
   std::uint64_t memory_budget = 0;
-  std::uint64_t capacity = 0;  // What objects may fill of the disk budget.
+  std::uint64_t capacity = 0;  // The part of the disk budget that objects may fill.
   store::Stats store;
   std::vector<eviction::PartitionStats> partitions;
   semantics::Stats analysis;
@@ -43,13 +45,14 @@ struct Stats {
   std::vector<Topic> topics;  // Heaviest first.
 
   std::uint64_t fills = 0;      // Fetches under way that may be stored.
-  std::uint64_t followers = 0;  // Requests that await or read those fetches, besides their own.
+  std::uint64_t followers = 0;  // Collapsed requests that wait for or read those fetches.
   std::uint64_t pending = 0;    // Analyses and policy decisions that are not made yet.
   std::uint64_t admitted = 0;
   std::uint64_t refused = 0;
   std::uint64_t dropped_hit_events = 0;
 };
 
+// What the cache knows about one URL, for `sepia explain`.
 struct Explanation {
   struct Variant {
     unsigned status = 0;
@@ -67,15 +70,15 @@ struct Explanation {
   std::string key;
   std::vector<Variant> variants;  // Empty if nothing is stored.
   bool filling = false;
-  // Why it was last not stored, as far as the cache remembers.
+  // Why the URL's last response was not stored, if the cache still remembers.
   std::optional<http::NotStored> not_stored;
-  // What the policy remembers of a URL that is not stored.
+  // What the eviction policy remembers about the URL, if it is not stored.
   std::optional<eviction::Explanation> history;
 };
 
 struct Purged {
   std::uint64_t objects = 0;
-  bool durable = true;  // False if the disk failed, so that a crash might bring them back.
+  bool durable = true;  // False if the disk failed, so that a crash might bring the objects back.
 };
 
 }  // namespace sepia::cache

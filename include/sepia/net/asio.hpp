@@ -1,5 +1,9 @@
 #pragma once
 
+// The Asio types and coroutine helpers that the project uses. The types are bound to the concrete
+// executor, because the type-erased one doubles the cost of resuming a coroutine. Every object here
+// must be used only on its executor's thread.
+
 #include <chrono>
 #include <memory>
 #include <mutex>
@@ -15,8 +19,6 @@
 #include "sepia/util/clock.hpp"
 #include "sepia/util/ip.hpp"
 
-// Asio's types, bound to the concrete executor: the type-erased one doubles the cost of each
-// resumption. Every object here belongs to one thread, that of its executor.
 namespace sepia::net {
 
 namespace asio = boost::asio;
@@ -36,7 +38,7 @@ inline auto into(ErrorCode& error) {
   return asio::redirect_error(asio::use_awaitable_t<Executor>{}, error);
 }
 
-// Runs a task on its own. An exception that escapes it ends that task alone, and is logged.
+// Starts a detached task. An exception that escapes it is logged, and ends only that task.
 void spawn(const Executor& executor, Task<> task);
 
 Task<> sleep_for(Executor executor, Duration duration);
@@ -47,20 +49,22 @@ Acceptor listen_on(const Executor& executor, const Endpoint& endpoint, bool v6_o
 asio::ip::tcp::endpoint to_asio(const Endpoint& endpoint);
 Endpoint from_asio(const asio::ip::tcp::endpoint& endpoint);
 
-// Lets other threads post to a context only until it shuts down, which takes no lock of its own.
+// Lets other threads post to an io_context safely while it may be shutting down. Asio takes no lock
+// for its shutdown, so post only while holding `mutex`, and only if `open` is true.
 struct PostGate {
   static std::shared_ptr<PostGate> of(const Executor& executor);
 
-  std::mutex mutex;  // Hold it while posting.
+  std::mutex mutex;
   bool open = true;
 };
 
-// An io_context for one thread, whose unfinished tasks can be ended before what they refer to.
+// An io_context for one thread. Its unfinished tasks can be destroyed early, while the objects that
+// they refer to still exist.
 class EventLoop : public asio::io_context {
  public:
   // Throws if no descriptors are free.
   EventLoop();
-  // Destroys every suspended task. Requires that run() has returned, for good.
+  // Destroys every suspended task. run() must have returned, and must not be called again.
   void destroy_tasks() { shutdown(); }
 };
 

@@ -1,5 +1,8 @@
 #pragma once
 
+// Lets a coroutine wait, with a timeout, for a callback from a module that works on its own
+// threads.
+
 #include <memory>
 #include <optional>
 
@@ -9,9 +12,8 @@
 
 namespace sepia::net {
 
-// Bridges to the modules that work on threads of their own. Calls `start` with a callback that
-// takes a T, and waits for that value; null means that `timeout` passed first. The callback may
-// run on any thread, late, or never.
+// Calls `start` with a callback that takes a T, and waits for that value. Returns null if `timeout`
+// passes first. The callback may be called on any thread, after the timeout, or never.
 template <typename T, typename Start>
 Task<std::optional<T>> await_callback(Executor executor, Duration timeout, Start start) {
   struct Pending {

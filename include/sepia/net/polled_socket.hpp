@@ -1,5 +1,7 @@
 #pragma once
 
+// The socket underneath net::Stream: batched reads and writes, with timeouts.
+
 #include <array>
 #include <cstdint>
 #include <memory>
@@ -22,11 +24,12 @@ class Poller;
 struct Transfer;
 
 // A connected socket whose operations the thread's Poller carries out, in batches with those of
-// other sockets. One on each side may be under way at once. A timeout bounds the time without
+// other sockets. One read and one write may be under way at once. A timeout bounds the time without
 // progress, and leaves the socket usable.
 //
-// No timer is armed per operation. One that has to wait only notes its deadline; one timer per
-// socket wakes at the earliest deadline it has heard of, and goes back to sleep if that has moved.
+// No timer is armed per operation. An operation that has to wait only records its deadline. The
+// socket's one timer fires at the earliest deadline recorded, and is set again if that deadline has
+// since moved.
 class PolledSocket {
  public:
   enum class Side { input, output };
@@ -40,25 +43,29 @@ class PolledSocket {
   int descriptor() const { return descriptor_.get(); }
   Executor executor() { return timer_.get_executor(); }
 
-  // Adds between one and `at_most` bytes to `buffer`. An empty one is freed while it waits.
+  // Adds between one and `at_most` bytes to `buffer`. An empty buffer is freed during the wait.
   Task<Io> receive(boost::beast::flat_buffer& buffer, std::size_t at_most, Duration timeout);
-  // Sends all pieces, at most kMaxPieces. `more` keeps them back to share a packet with the next.
+  // Sends all of `pieces`, of which there may be at most kMaxPieces. `more` sets MSG_MORE, so that
+  // they can share a packet with the next send.
   Task<Io> send(std::span<const std::string_view> pieces, Duration timeout, bool more = false);
   std::uint64_t bytes_sent() const { return bytes_sent_; }
 
-  // For callers that make the system calls themselves. Waits until one may succeed, and in any
-  // case gives other connections a turn. The caller reports each failed call with its errno.
+  // For callers that make their own system calls. Waits until a call may succeed, and always lets
+  // other connections run first. The caller must report each failed call to note_error().
   Task<Io> await_ready(Side side, Duration timeout) { return await_ready(side, side, timeout); }
-  // In TLS, reading may have to wait until it can write, and the other way round.
+  // The same, but waits for readiness on `awaited`. In TLS a read may have to wait until the socket
+  // is writable, and a write until it is readable.
   Task<Io> await_ready(Side side, Side awaited, Duration timeout);
   void note_error(Side side, int error);
-  // Whether urgent data, an error or the peer's end has been seen. Only receive() then reads right.
-  bool is_eventful() const { return eventful_; }
+  // Whether urgent data, an error or the peer's close has been seen. After that, only receive()
+  // reads the socket correctly.
+  bool saw_special_event() const { return saw_special_event_; }
 
   // Whether the peer has neither sent anything nor closed. Does not wait.
   bool is_quiet();
 
-  // Makes later operations fail until resume(), and the one under way unless it has its result.
+  // Makes operations on `side` fail until resume() is called. One that is under way fails too,
+  // unless it already has its result.
   void interrupt(Side side);
   void resume(Side side) { operation(side).interrupted = false; }
   bool is_interrupted(Side side) { return operation(side).interrupted; }
@@ -70,7 +77,7 @@ class PolledSocket {
       boost::intrusive::list_base_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>>;
   enum class Goal { readiness, receive, send };
 
-  // One side's state. While it has a handler, it is on one of the poller's lists.
+  // The state of the read or the write. While it has a handler, it is on one of the poller's lists.
   struct Operation : Hook {
     explicit Operation(PolledSocket& of) : socket(of) {}
 
@@ -81,25 +88,25 @@ class PolledSocket {
     std::optional<Io> result;
     Duration timeout{};
     SteadyClock::time_point deadline = SteadyClock::time_point::max();  // Set once it has waited.
-    bool parked = false;
-    bool ready = true;  // False only while the poller is sure to hear of a change.
+    bool parked = false;  // Waiting for an epoll event.
+    bool ready = true;    // False only while epoll is certain to report a change.
     bool interrupted = false;
   };
 
   Operation& operation(Side side) { return side == Side::input ? input_ : output_; }
   template <typename Prepare>
   Task<Io> start(Side side, Side awaited, Goal goal, Duration timeout, Prepare prepare);
-  bool may_go_on(const Operation& waiting) { return operation(waiting.awaited).ready; }
+  bool can_proceed(const Operation& waiting) { return operation(waiting.awaited).ready; }
   void proceed(Operation& operation);
   void abandon(Operation& operation, Io result);
   void wake_by(SteadyClock::time_point deadline);
   void check_deadlines();
 
-  // For the poller.
+  // The next methods are called by the poller.
   void note_events(std::uint32_t events);
-  // Null if the operation has its result without one.
+  // The system call to make for the operation. Null if it already has its result.
   std::optional<Transfer> next_transfer(Operation& operation);
-  // Gives the operation its result, or hands it back to the poller.
+  // Records a system call's result. The operation either finishes or goes back to the poller.
   void note_transfer(Operation& operation, std::int64_t result);
   void note_received(std::size_t size);
   void note_sent(std::size_t size);
@@ -109,9 +116,9 @@ class PolledSocket {
   UniqueFd descriptor_;
   Operation input_{*this};
   Operation output_{*this};
-  bool eventful_ = false;
+  bool saw_special_event_ = false;
   bool reset_ = false;
-  std::uint64_t last_heard_ = 0;  // The poller's.
+  std::uint64_t last_active_period_ = 0;  // For EventCoalescer::note_event().
 
   boost::beast::flat_buffer* buffer_ = nullptr;
   std::size_t at_most_ = 0;

@@ -1,5 +1,7 @@
 #pragma once
 
+// Parses HAProxy's PROXY protocol, versions 1 and 2.
+
 #include <cstddef>
 #include <optional>
 #include <string_view>
@@ -8,13 +10,14 @@
 
 namespace sepia::net {
 
-// The header with which a load balancer names its client (HAProxy's PROXY protocol).
+// The header in which a load balancer gives the address of its client.
 struct ProxyHeader {
   enum class State { incomplete, invalid, complete };
 
   State state = State::incomplete;
-  std::size_t size = 0;  // Once complete: the bytes that it takes.
-  // Null if the balancer speaks for itself, as in a health check, or its client has no IP address.
+  std::size_t size = 0;  // The header's size in bytes, once it is complete.
+  // Null if the connection is the balancer's own, as in a health check, or if its client has no IP
+  // address.
   std::optional<IpAddress> client;
 };
 

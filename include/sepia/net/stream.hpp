@@ -1,5 +1,7 @@
 #pragma once
 
+// The buffered TCP or TLS connection that is used for both clients and origins.
+
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -14,9 +16,9 @@ class Channel;
 
 namespace sepia::net {
 
-// A connection with a read buffer and timeouts. One read and one write may be under way at once.
-// A timeout bounds the time without progress, and leaves the connection usable, except for
-// writing after a write inside TLS.
+// A connection with a read buffer and timeouts. One read and one write may be under way at once. A
+// timeout bounds the time without progress, and leaves the connection usable. The exception is a
+// TLS write: after it times out, nothing more can be written.
 class Stream {
  public:
   explicit Stream(Socket socket);
@@ -24,10 +26,11 @@ class Stream {
   Stream& operator=(const Stream&) = delete;
   ~Stream();
 
-  // Shakes hands, all within `timeout`, starting with the buffered bytes. From then on everything
-  // here is about the bytes inside TLS, and an end without close_notify is Io::failed.
+  // Performs the TLS handshake within `timeout`, starting with the bytes already buffered. After
+  // that, every method works on the decrypted bytes, and a close without close_notify gives
+  // Io::failed.
   Task<Io> start_tls(std::unique_ptr<tls::Channel> channel, Duration timeout);
-  // Null before that.
+  // Null until start_tls() is called.
   const tls::Channel* tls() const { return tls_.get(); }
 
   Executor executor() { return socket_.executor(); }
@@ -38,49 +41,51 @@ class Stream {
     return {static_cast<const char*>(buffer_.data().data()), buffer_.size()};
   }
   void consume(std::size_t size) { buffer_.consume(size); }
-  // Frees the buffer if it is empty. A read that has to wait does so by itself.
+  // Frees the buffer if it is empty. A read that has to wait also does this.
   void trim_buffer();
 
   // Adds between one and `at_most` bytes to the buffer.
   Task<Io> read(std::size_t at_most, Duration timeout) {
     return tls_ ? read_secure(at_most, timeout) : socket_.receive(buffer_, at_most, timeout);
   }
-  // Waits until read() would not, without holding a buffer.
+  // Waits until there is something for read() to return, without holding a buffer meanwhile.
   Task<Io> await_input(Duration timeout) {
     return tls_ ? await_secure_input(timeout) : await_plain_input(timeout);
   }
   // Whether the peer has neither sent anything nor closed. Does not wait.
   bool is_quiet();
 
-  // Sends all pieces, at most PolledSocket::kMaxPieces, at once if the socket takes them.
+  // Sends all of `pieces`, in one system call if the socket has room. There may be at most
+  // PolledSocket::kMaxPieces.
   Task<Io> write(std::span<const std::string_view> pieces, Duration timeout) {
     return tls_ ? write_secure(pieces, timeout) : socket_.send(pieces, timeout);
   }
   Task<Io> write(std::string_view data, Duration timeout);
-  // Sends `head`, then the bytes in a file that is in memory, without copying them. Requires no
-  // TLS.
+  // Sends `head`, and then a range of an in-memory file with sendfile(). Not for TLS streams.
   Task<Io> write_file(std::string_view head, FileRange range, Duration timeout);
   std::uint64_t bytes_written() const { return socket_.bytes_sent() + written_directly_; }
 
-  // Moving bytes through a pipe spares copying them. These three require no TLS.
+  // The next three methods splice bytes through a pipe, which avoids copying them. They are not for
+  // TLS streams.
   Task<Io> await_turn_to_read(Duration timeout) {
     return socket_.await_ready(Side::input, timeout);
   }
-  // Moves what has come into an empty pipe, and returns how much. Requires an empty buffer. Null
-  // means that only read() can go on from here.
+  // Moves the available input into an empty pipe, and returns its size. The read buffer must be
+  // empty. Returns null if splicing cannot continue, and the caller must then use read().
   std::optional<std::size_t> read_into_pipe(int pipe, std::size_t at_most);
   Task<Io> write_from_pipe(int pipe, std::size_t size, Duration timeout);
 
-  // Makes later ones fail until they are resumed, and the one under way unless it is all but done.
+  // An interrupt makes reads or writes fail until they are resumed. One that is under way fails
+  // too, unless it already has its result.
   void interrupt_reads() { socket_.interrupt(Side::input); }
   void resume_reads() { socket_.resume(Side::input); }
   void interrupt_writes() { socket_.interrupt(Side::output); }
   void resume_writes() { socket_.resume(Side::output); }
 
-  // Tells the peer that nothing more will be sent. Only this and linger() send close_notify, so a
-  // stream that is just dropped looks cut short.
+  // Tells the peer that nothing more will be sent. Only this and linger() send TLS's close_notify,
+  // so the peer sees a stream that is merely destroyed as truncated.
   void shutdown_send();
-  // Makes closing reset the connection, so that the peer cannot take it for a proper end.
+  // Makes closing send a reset, so that the peer cannot mistake it for a normal end.
   void reset_on_close(bool reset);
   // Ends the sending side, then discards input until the peer closes or `limit` passes. Closing
   // with unread input would reset the connection and might destroy the reply (RFC 9112, 9.6).

@@ -1,5 +1,7 @@
 #pragma once
 
+// Relays bytes between two streams, for CONNECT tunnels and upgraded connections.
+
 #include <cstdint>
 
 #include "sepia/net/stream.hpp"
@@ -11,9 +13,9 @@ struct TunnelTraffic {
   std::uint64_t to_server = 0;
 };
 
-// Relays bytes both ways, those already buffered first, and passes a half-close on. Ends with
-// Io::closed once both sides have closed, or when one fails, or nothing has moved in either
-// direction for `idle_timeout`. `traffic` is kept current throughout.
+// Relays bytes both ways, starting with those already buffered, and forwards half-closes. Returns
+// Io::closed once both sides have closed. It ends early if one side fails, or if nothing moves in
+// either direction for `idle_timeout`. `traffic` is updated as bytes move.
 Task<Io> relay_tunnel(Stream& client, Stream& server, Duration idle_timeout,
                       TunnelTraffic& traffic);
 

@@ -1,3 +1,5 @@
+// The eviction policy's thread, which runs queued jobs and delivers batched hits in order.
+
 #include "eviction/event_queue.hpp"
 
 #include <algorithm>
@@ -12,9 +14,10 @@ constexpr std::size_t kMaxHitsPerStripe = 32'768;
 constexpr std::size_t kMaxCollectedHits = 262'144;
 constexpr std::size_t kMaxJobsForBlockingProducer = 4096;
 constexpr std::size_t kMaxJobsPerRound = 256;
-// Short, since requests wait for a whole batch where this thread shares a core with theirs.
+// How long hits are gathered into a batch. It is short because, on a shared core, requests wait
+// while this thread processes a whole batch.
 constexpr auto kHitBatchTime = std::chrono::milliseconds(5);
-// Under load, the thread then wakes once for many jobs.
+// The pause after running jobs, so that under load the thread wakes once for many of them.
 constexpr auto kJobBatchTime = std::chrono::milliseconds(2);
 
 }  // namespace
@@ -105,12 +108,13 @@ void EventQueue::run() {
     deliver_hits();
     for (const auto& job : urgent) job();
     for (const auto& job : due) {
-      ++finished_;  // First, so that whoever the job wakes sees no backlog for it.
+      // Count the job first, so that a thread which it wakes does not see it in backlog().
+      ++finished_;
       job();
       deliver_hits();
     }
     const bool may_gather = !due.empty() && due.size() < kMaxJobsPerRound;
-    due.clear();  // They hold memory that fills are charged for.
+    due.clear();  // Finished jobs still hold memory that is charged to fills.
     if (may_gather) std::this_thread::sleep_for(kJobBatchTime);
   }
 }

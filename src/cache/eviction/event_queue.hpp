@@ -1,5 +1,7 @@
 #pragma once
 
+// The queue that feeds the eviction policy's thread.
+
 #include <array>
 #include <atomic>
 #include <chrono>
@@ -15,9 +17,10 @@
 
 namespace sepia::cache {
 
-// Brings events from every thread to the one that owns the policy, in the order they happened.
-// Hits are batched per thread and dropped under overload. Jobs are never dropped: their number is
-// bounded by what they stand for, such as staged bytes or stored objects.
+// Carries events from every thread to the one that owns the eviction policy, in the order in which
+// they happened. Hits are batched per thread, and dropped under overload. Jobs are never dropped.
+// Their number is still bounded, because each refers to something limited, such as staged bytes or
+// a stored object.
 class EventQueue {
  public:
   using Steady = std::chrono::steady_clock;
@@ -39,15 +42,16 @@ class EventQueue {
 
   ~EventQueue() { stop(); }
 
-  // Runs the jobs that were queued, then ends the thread. Later ones are ignored.
+  // Runs the jobs already queued, then ends the thread. Jobs pushed afterwards are ignored.
   void stop();
 
   void push_hit(ObjectId id);
   void push(Job job);
-  // Ahead of the jobs that wait.
+  // Runs `run` before the jobs that are already queued.
   void push_urgent(std::function<void()> run);
-  // For a producer that may block, and could otherwise queue without bound.
+  // Blocks while the queue is long. For producers that could otherwise queue jobs without bound.
   void push_when_room(std::function<void()> run);
+  // Wakes the thread to check Job::ready again.
   void poke();
 
   std::uint64_t backlog() const { return pushed_ - finished_; }
@@ -74,7 +78,7 @@ class EventQueue {
   std::atomic<std::uint64_t> finished_ = 0;
   std::atomic<std::uint64_t> dropped_hits_ = 0;
 
-  std::mutex mutex_;  // Guards the next four.
+  std::mutex mutex_;  // Guards `jobs_`, `urgent_`, `hits_due_` and `stopping_`.
   std::deque<Job> jobs_;
   std::vector<std::function<void()>> urgent_;
   Steady::time_point hits_due_ = Steady::time_point::max();
@@ -82,7 +86,7 @@ class EventQueue {
   std::condition_variable work_;
   std::condition_variable room_;
 
-  std::deque<Hit> collected_;  // The thread's alone, ordered by `after_jobs`.
+  std::deque<Hit> collected_;  // Used only by `thread_`. Ordered by `after_jobs`.
   std::jthread thread_{[this] { run(); }};
 };
 

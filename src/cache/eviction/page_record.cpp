@@ -1,3 +1,5 @@
+// Builds a PageRecord from a page's summary, and encodes and decodes its stored form.
+
 #include "eviction/page_record.hpp"
 
 #include "sepia/http/url.hpp"

@@ -1,5 +1,8 @@
 #pragma once
 
+// The result of analysing an HTML page, in the form that is stored for the semantic eviction
+// policies.
+
 #include <optional>
 #include <string>
 #include <vector>
@@ -11,11 +14,11 @@
 
 namespace sepia::cache {
 
-// A page's summary as it is stored with the object: URLs are reduced to ids.
+// A page's summary as it is stored with the object. Its URLs are reduced to resource ids.
 struct PageRecord {
   eviction::Page page;
-  std::vector<std::string> top_words;  // Its few most frequent terms, as people spell them.
-  std::size_t stored_size = 0;         // What it takes on disk, once known.
+  std::vector<std::string> top_words;  // The most frequent terms, as written and not stemmed.
+  std::size_t stored_size = 0;         // The encoded size in bytes, or zero if not yet known.
 
   static PageRecord from(const semantics::Summary& summary, const IdHasher& ids);
   std::string encode() const;

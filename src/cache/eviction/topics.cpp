@@ -1,3 +1,5 @@
+// Keeps exponentially decaying weights for the top words of requested pages.
+
 #include "eviction/topics.hpp"
 
 #include <algorithm>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Tracks which topics are popular now, for the dashboard.
+
 #include <string>
 #include <unordered_map>
 #include <vector>
@@ -8,12 +10,12 @@
 
 namespace sepia::cache {
 
-// The words of the pages that are being requested now, in bounded memory. Not thread-safe.
+// Weighs the words of recently requested pages, in bounded memory. Not thread-safe.
 class Topics {
  public:
-  // Remembers a page's words, until another page takes its slot.
+  // Remembers a page's words, until another page hashes to the same slot.
   void describe(ObjectId page, std::vector<std::string> words);
-  // Ignored unless `id` is a page that is remembered.
+  // Adds weight to a page's words. Does nothing unless describe() has given them for `id`.
   void requested(ObjectId id, Time now);
   std::vector<Topic> hottest(Time now);
 

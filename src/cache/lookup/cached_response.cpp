@@ -1,3 +1,5 @@
+// Reads a cached response's body, either from a stored object or from a running fill.
+
 #include "sepia/cache/cached_response.hpp"
 
 #include "fill/spool.hpp"

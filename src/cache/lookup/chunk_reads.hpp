@@ -1,10 +1,12 @@
 #pragma once
 
+// Reads a stored body by byte offset, on top of the store's fixed-size chunks. The offset must lie
+// within the body.
+
 #include <functional>
 
 #include "sepia/cache/cached_response.hpp"
 
-// Reading a stored body by offset. The offset must lie within the body.
 namespace sepia::cache {
 
 inline Piece piece_of_chunk(const Bytes& chunk, std::uint64_t offset, Piece::State if_missing) {

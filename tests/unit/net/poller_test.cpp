@@ -173,26 +173,26 @@ class Gathering : public testing::Test {
 
 TEST_F(Gathering, AFewClientsAreNeverKeptWaitingHoweverFastTheyAsk) {
   run(6, 3);
-  EXPECT_FALSE(coalescer.is_gathering());
+  EXPECT_FALSE(coalescer.should_pause());
 }
 
 TEST_F(Gathering, ATrickleFromManyIsGatheredUntilItStops) {
   run(64, 1);
-  EXPECT_TRUE(coalescer.is_gathering());
+  EXPECT_TRUE(coalescer.should_pause());
   coalescer.begin_turn(now += EventCoalescer::kPause);
-  EXPECT_FALSE(coalescer.is_present());
+  EXPECT_FALSE(coalescer.should_keep_polling());
 
   now += 1s;
   coalescer.begin_turn(now);
   std::uint64_t newcomer = 0;
   coalescer.note_event(newcomer);
-  EXPECT_FALSE(coalescer.is_gathering());
+  EXPECT_FALSE(coalescer.should_pause());
 }
 
 TEST_F(Gathering, AThreadThatIsBehindDoesNotPause) {
   run(64, 40);
-  EXPECT_TRUE(coalescer.is_present());
-  EXPECT_FALSE(coalescer.is_gathering());
+  EXPECT_TRUE(coalescer.should_keep_polling());
+  EXPECT_FALSE(coalescer.should_pause());
 }
 
 }  // namespace
