@@ -1,3 +1,5 @@
+# The admin listener, with the dashboard's files embedded in it.
+
 find_package(Boost 1.81 REQUIRED COMPONENTS json)
 find_package(OpenSSL REQUIRED)
 find_package(ICU REQUIRED COMPONENTS uc)

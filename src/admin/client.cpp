@@ -1,3 +1,6 @@
+// Sends one request to the admin listener on a temporary event loop, and turns failures into
+// messages for the operator.
+
 #include "sepia/admin/client.hpp"
 
 #include <boost/asio/co_spawn.hpp>
@@ -13,7 +16,8 @@ namespace {
 constexpr std::size_t kMaxAnswerHead = 16 * kKiB;
 constexpr std::size_t kMaxAnswerBody = 64 * kMiB;
 
-// Visible characters stay as they are where they can, so that a long URL still fits.
+// Percent-encodes a query value. Common URL punctuation is left as it is, so that a long URL still
+// fits the listener's header limit.
 std::string encode_query_value(std::string_view bytes) {
   std::string out;
   for (const char c : bytes) {
@@ -51,11 +55,12 @@ net::Task<net::Socket> connect_to(net::Executor executor, Endpoint endpoint) {
   co_return socket;
 }
 
-// Null if what comes is not a whole HTTP response.
+// Null if the peer does not send a complete HTTP response.
 net::Task<std::optional<Answer>> exchange_with(net::Executor executor, Endpoint endpoint,
                                                std::string_view request, Duration timeout) {
   net::Stream stream(co_await connect_to(executor, endpoint));
-  co_await stream.write(request, timeout);  // If this fails, there may still be a refusal to read.
+  // A write error is ignored, since the listener may have sent an error response before closing.
+  co_await stream.write(request, timeout);
   http::ResponseHead head;
   if (co_await net::read_head(stream, head, kMaxAnswerHead, timeout) != net::HeadStatus::ok) {
     co_return std::nullopt;
@@ -70,7 +75,8 @@ net::Task<std::optional<Answer>> exchange_with(net::Executor executor, Endpoint 
 
 }  // namespace
 
-// A listener on [::] takes IPv4 too, and many containers have no ::1.
+// The loopback address is always IPv4: a listener on [::] accepts that too, and many containers
+// have no ::1.
 Endpoint reachable_at(Endpoint listener) {
   if (listener.address.masked(0) == listener.address) {
     listener.address = *IpAddress::parse("127.0.0.1");
@@ -88,7 +94,8 @@ Answer ask(const Options& options, const Call& call) {
   const std::string request = request_for(call, endpoint, options.token);
   std::optional<Answer> answer;
   net::EventLoop loop;
-  // The loop's own limit is the one that counts: it covers connecting too.
+  // The exchange gets twice the timeout so that run_for() expires first. That limit covers
+  // connecting too.
   net::asio::co_spawn(loop.get_executor(),
                       exchange_with(loop.get_executor(), endpoint, request, 2 * call.timeout),
                       [&](const std::exception_ptr& error, std::optional<Answer> result) {

@@ -1,3 +1,5 @@
+// The table of the dashboard's files. The build generates each .inc from the file in dashboard/.
+
 #include "dashboard.hpp"
 
 #include <array>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Serves the dashboard's static files, which are embedded in the program.
+
 #include <optional>
 #include <string_view>
 
@@ -7,7 +9,7 @@
 
 namespace sepia::admin {
 
-// One of the files in dashboard/, as built into the program. Null for any other path.
+// The reply for one of the files in dashboard/. Null for any other path.
 std::optional<Reply> dashboard_file(std::string_view path);
 
 }  // namespace sepia::admin

@@ -1,15 +1,17 @@
 #pragma once
 
+// Formats the bodies of the JSON API and of /metrics. The field and metric names are a public
+// contract, listed in docs/reference/admin.md.
+
 #include <string>
 #include <string_view>
 
 #include "sepia/cache/reports.hpp"
 #include "sepia/telemetry/metrics.hpp"
 
-// What the API and /metrics say. The names are a public contract, listed in
-// docs/reference/admin.md.
 namespace sepia::admin {
 
+// The statistics of every module, gathered for one reply.
 struct Figures {
   telemetry::Snapshot traffic;
   cache::Stats cache;

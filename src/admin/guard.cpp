@@ -1,3 +1,5 @@
+// The admin listener's checks of the bearer token, the Host field and the requesting page's origin.
+
 #include "guard.hpp"
 
 #include <openssl/crypto.h>
@@ -12,11 +14,12 @@ namespace {
 
 constexpr std::string_view kChallenge = "WWW-Authenticate: Bearer realm=\"Sepia\"\r\n";
 
-// The owner of any other name could point it at 127.0.0.1, and so make a page of theirs
-// same-origin with this listener. The port is free, for the sake of SSH forwarding.
+// Prevents DNS rebinding. The owner of any name other than localhost could point it at 127.0.0.1,
+// and so make their page same-origin with this listener. Any port is accepted, so that SSH port
+// forwarding works.
 std::optional<Reply> refuse_foreign_host(const http::RequestHead& request) {
   const auto host = request.fields.joined("Host");
-  if (!host) return std::nullopt;  // No browser leaves it out.
+  if (!host) return std::nullopt;  // Browsers always send Host.
   if (host->find_first_of("/?#@") == std::string::npos) {
     if (const auto url = http::Url::parse("http://" + *host)) {
       const auto address = IpAddress::parse(url->host());
@@ -26,9 +29,10 @@ std::optional<Reply> refuse_foreign_host(const http::RequestHead& request) {
   return error_reply(403, "without admin.token, Host must be localhost or a loopback address");
 }
 
-// Browsers send Origin with every POST and every script's request to another origin, and
-// Sec-Fetch-Site with images and the like too. A front end may have added TLS.
-bool is_from_another_page(const http::RequestHead& request) {
+// Detects cross-site requests. Browsers send Origin with every POST and with every script's request
+// to another origin. They also send Sec-Fetch-Site with images and the like. An https origin is
+// accepted because a reverse proxy may have added TLS.
+bool is_cross_origin(const http::RequestHead& request) {
   const auto site = request.fields.joined("Sec-Fetch-Site");
   if (site && *site != "same-origin" && *site != "none") return true;
   const auto origin = request.fields.joined("Origin");
@@ -55,7 +59,7 @@ std::optional<Reply> Guard::check_page(const http::RequestHead& request) const {
 }
 
 std::optional<Reply> Guard::check_data(const http::RequestHead& request) const {
-  if (is_from_another_page(request)) {
+  if (is_cross_origin(request)) {
     return error_reply(403, "requests from other web pages are refused");
   }
   const std::optional<Digest> expected = token();

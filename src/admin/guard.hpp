@@ -1,5 +1,7 @@
 #pragma once
 
+// Access control for the admin listener.
+
 #include <array>
 #include <mutex>
 #include <optional>
@@ -14,16 +16,19 @@ namespace sepia::admin {
 // Decides who may read and purge. Thread-safe.
 class Guard {
  public:
-  // Empty for none.
+  // An empty token means that none is required.
   void set_token(std::string_view token);
 
-  // Each gives the refusal, or null if the request may go on.
-  // For the dashboard's files, which hold no data and must load before they can ask for a token.
+  // Both checks return the error reply, or null if the request is allowed.
+  //
+  // check_page() is for the dashboard's files. They hold no data and must load before they can ask
+  // for a token, so it requires none. check_data() is for the API and /metrics.
   std::optional<Reply> check_page(const http::RequestHead& request) const;
   std::optional<Reply> check_data(const http::RequestHead& request) const;
 
  private:
-  // Digests are compared, so that timing tells nothing of the token's length either.
+  // Tokens are compared by their SHA-256 digests, so that timing does not reveal the token's
+  // length.
   using Digest = std::array<unsigned char, 32>;
 
   static Digest digest_of(std::string_view text);

@@ -1,3 +1,5 @@
+// Builds the JSON documents that the admin API returns.
+
 #include <cmath>
 
 #include <boost/json/serialize.hpp>
@@ -14,6 +16,7 @@ namespace {
 
 namespace json = boost::json;
 
+// A JSON string in which control characters and invalid UTF-8 are written as %XX.
 json::value json_text(std::string_view bytes) {
   const auto* data = reinterpret_cast<const std::uint8_t*>(bytes.data());
   json::string text;
@@ -136,9 +139,9 @@ json::object describe_prefetch(const cache::PrefetchStats& stats) {
           {"pauses", stats.pauses}};
 }
 
-// Telemetry keeps only the token. The reasons are numbered from zero, and past the last there is
-// none.
-std::string_view sentence_for(std::string_view token) {
+// The explanation of a not-stored reason, given the token that telemetry keeps. The reasons are
+// numbered from zero, and http::token() is empty past the last one.
+std::string_view explanation_of_token(std::string_view token) {
   for (int i = 0; !http::token(static_cast<http::NotStored>(i)).empty(); ++i) {
     const auto reason = static_cast<http::NotStored>(i);
     if (http::token(reason) == token) return http::explanation(reason);
@@ -148,7 +151,7 @@ std::string_view sentence_for(std::string_view token) {
 
 json::object describe_not_stored(const telemetry::Reason& reason) {
   return {{"reason", json_text(reason.token)},
-          {"explanation", text_or_null(sentence_for(reason.token))},
+          {"explanation", text_or_null(explanation_of_token(reason.token))},
           {"requests", reason.requests},
           {"bytes", reason.bytes}};
 }

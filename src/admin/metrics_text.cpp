@@ -1,3 +1,5 @@
+// Builds the body of /metrics: adds the cache's and the logs' metrics to those of telemetry.
+
 #include "figures.hpp"
 
 namespace sepia::admin {
@@ -9,7 +11,7 @@ class SampleList {
  public:
   using Labels = decltype(Sample::labels);
 
-  // A name that ends in "_total" is a counter's.
+  // A name that ends in "_total" makes a counter, and any other a gauge.
   void add(std::string_view name, std::string_view help, std::uint64_t value, Labels labels = {}) {
     samples_.push_back({
         .name = "sepia_" + std::string(name),

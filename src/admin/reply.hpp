@@ -1,5 +1,7 @@
 #pragma once
 
+// A response of the admin listener, before its head is serialised.
+
 #include <string>
 #include <string_view>
 
@@ -15,7 +17,7 @@ struct Reply {
   std::string_view fields;  // Further header lines, each ending in CRLF.
 };
 
-// {"error": message}
+// A reply with the JSON body {"error": message}.
 Reply error_reply(unsigned status, std::string_view message, std::string_view fields = {});
 
 }  // namespace sepia::admin

@@ -1,3 +1,6 @@
+// The admin listener's routes: /healthz, /metrics, the dashboard's files, and stats, history,
+// explain and purge under /api/v1.
+
 #include "routes.hpp"
 
 #include <fmt/ranges.h>
@@ -16,9 +19,9 @@
 namespace sepia::admin {
 namespace {
 
-constexpr Duration kProbePatience{100};
-constexpr Duration kQueryPatience = std::chrono::seconds(60);
-constexpr Duration kSweepPatience = std::chrono::hours(1);
+constexpr Duration kHealthCheckTimeout{100};
+constexpr Duration kQueryTimeout = std::chrono::seconds(60);
+constexpr Duration kBulkPurgeTimeout = std::chrono::hours(1);
 
 constexpr std::string_view kPurgePath = "/api/v1/purge";
 constexpr std::string_view kPrometheusText = "text/plain; version=0.0.4; charset=utf-8";
@@ -37,7 +40,8 @@ bool starts_with_any(std::string_view key, const std::vector<std::string>& prefi
                              [&](const std::string& prefix) { return key.starts_with(prefix); });
 }
 
-// These two take the shared copies that would answer a matching URL, whichever mirror sent them.
+// This matcher and the next select cache keys for a purge. They also match an object that mirrors
+// share if it would answer a matching URL, whichever mirror it came from.
 std::function<bool(std::string_view)> host_matcher(std::string_view pattern,
                                                    const cache::UrlRules& rules) {
   DomainSet hosts;
@@ -67,7 +71,8 @@ std::function<bool(std::string_view)> prefix_matcher(const std::string& prefix,
   };
 }
 
-// A copy from before the rule would be back in use if the rule were removed.
+// If a mirror rule maps `url` to a shared `key`, both are purged. An object stored under the URL
+// before the rule was added would be served again if the rule were removed.
 cache::Purged purge_url(cache::Cache& cache, const std::string& url, const std::string& key) {
   const cache::Purged own = cache.purge(url);
   if (key == url) return own;
@@ -132,14 +137,14 @@ net::Task<Reply> Routes::answer(const http::RequestHead& request) {
   }
 }
 
-// Anyone may ask, so the reply names no path and no figure. If the cache is slow to tell how its
-// disk is, the last answer stands.
+// /healthz needs no token, so the reply reveals no path and no figure. If the cache does not report
+// its disk's state in time, the last known state is used.
 net::Task<Reply> Routes::health() {
   if (const ProxyState state = proxy_state_; state != ProxyState::serving) {
     co_return Reply{503, kPlainText,
                     state == ProxyState::stopping ? "stopping\n" : "unresponsive\n"};
   }
-  co_await run_in(health_checks_, kProbePatience, [this] {
+  co_await run_in(health_checks_, kHealthCheckTimeout, [this] {
     disk_failed_ = !services_.cache.stats().store.disk_failure.empty();
     return Reply{};
   });
@@ -168,29 +173,30 @@ net::Task<Reply> Routes::read(std::string_view path, std::string_view query) {
   } else {
     co_return error_reply(404, "no such route");
   }
-  co_return co_await run_in(queries_, kQueryPatience, std::move(work));
+  co_return co_await run_in(queries_, kQueryTimeout, std::move(work));
 }
 
 net::Task<Reply> Routes::purge(std::string_view query) {
   const auto [scope, text] = parameter_of(query, {"url", "prefix", "host"});
   const auto rules = services_.url_rules.get();
-  if (scope == "host") return sweep({scope, to_lower(text)}, host_matcher(text, *rules));
+  if (scope == "host") return bulk_purge({scope, to_lower(text)}, host_matcher(text, *rules));
   const http::Url url = url_of(text);
-  if (scope == "prefix") return sweep({scope, url.text()}, prefix_matcher(url.text(), *rules));
-  return run_in(queries_, kQueryPatience, [this, target = url.text(), key = rules->key_of(url)] {
+  if (scope == "prefix") return bulk_purge({scope, url.text()}, prefix_matcher(url.text(), *rules));
+  return run_in(queries_, kQueryTimeout, [this, target = url.text(), key = rules->key_of(url)] {
     return report_purge("url", target, purge_url(services_.cache, target, key));
   });
 }
 
-net::Task<Reply> Routes::sweep(Parameter what, Matcher matches) {
-  return run_in(
-      bulk_purges_, kSweepPatience, [this, what = std::move(what), matches = std::move(matches)] {
-        const cache::Purged purged = services_.cache.purge_matching([&](std::string_view key) {
-          if (stopping_) throw Error("Sepia is stopping");
-          return matches(key);
-        });
-        return report_purge(what.name, what.value, purged);
-      });
+net::Task<Reply> Routes::bulk_purge(Parameter what, Matcher matches) {
+  return run_in(bulk_purges_, kBulkPurgeTimeout,
+                [this, what = std::move(what), matches = std::move(matches)] {
+                  const cache::Purged purged =
+                      services_.cache.purge_matching([&](std::string_view key) {
+                        if (stopping_) throw Error("Sepia is stopping");
+                        return matches(key);
+                      });
+                  return report_purge(what.name, what.value, purged);
+                });
 }
 
 net::Task<Reply> Routes::run_in(WorkerPool& pool, Duration timeout, Work work) {
@@ -212,8 +218,9 @@ Figures Routes::gather() const {
   };
 }
 
-// A second parameter is most likely the rest of a URL that was not encoded, and acting on the
-// first part alone would hit the wrong object. A plus sign stays one: URLs hold no spaces.
+// Requires exactly one parameter. A second is most likely the rest of a URL that was not encoded,
+// and acting on the first part alone would affect the wrong object. A plus sign is not decoded as a
+// space, since URLs contain no spaces.
 Routes::Parameter Routes::parameter_of(std::string_view query,
                                        std::initializer_list<std::string_view> names) {
   const std::string_view name = query.substr(0, query.find('='));

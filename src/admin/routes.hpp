@@ -1,5 +1,7 @@
 #pragma once
 
+// Dispatches the admin listener's requests to their handlers.
+
 #include <atomic>
 #include <functional>
 
@@ -12,7 +14,7 @@
 
 namespace sepia::admin {
 
-// Turns requests into replies, on the listener's thread. What blocks runs in a worker pool.
+// Runs on the listener's thread. Work that blocks runs in a worker pool.
 class Routes {
  public:
   // All of these, and the executor's context, must outlive this.
@@ -41,7 +43,7 @@ class Routes {
   net::Task<Reply> read(std::string_view path, std::string_view query);
   net::Task<Reply> purge(std::string_view query);
 
-  net::Task<Reply> sweep(Parameter what, Matcher matches);
+  net::Task<Reply> bulk_purge(Parameter what, Matcher matches);
   net::Task<Reply> run_in(WorkerPool& pool, Duration timeout, Work work);
   Figures gather() const;
 
@@ -51,7 +53,8 @@ class Routes {
   const std::atomic<ProxyState>& proxy_state_;
   std::atomic<bool> disk_failed_ = false;  // As last seen.
   std::atomic<bool> stopping_ = false;
-  // Last, so that their jobs end first. Together they take fewer jobs than there are connections.
+  // Declared last, so that their jobs end before the other members are destroyed. Together they
+  // accept fewer jobs than the listener accepts connections.
   WorkerPool health_checks_{{.thread_name = "sepia-admin", .max_waiting = 2}};
   WorkerPool queries_{{.thread_name = "sepia-admin", .max_threads = 2, .max_waiting = 32}};
   WorkerPool bulk_purges_{{.thread_name = "sepia-admin", .max_waiting = 8}};

@@ -1,3 +1,6 @@
+// The admin listener's HTTP server: accepts a bounded number of connections, reads their requests
+// and writes the replies from Routes.
+
 #include "sepia/admin/server.hpp"
 
 #include <list>
@@ -21,7 +24,7 @@ constexpr Duration kLingerTime = std::chrono::seconds(1);
 constexpr Duration kAcceptPause{100};
 
 // Trusted Types make the browser refuse every way of turning a string into markup.
-constexpr std::string_view kSafetyFields =
+constexpr std::string_view kSecurityFields =
     "Cache-Control: no-store\r\n"
     "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; "
     "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
@@ -36,11 +39,12 @@ std::string head_for(const Reply& reply, bool keep_alive) {
   fmt::format_to(std::back_inserter(head),
                  "Date: {}\r\nContent-Type: {}\r\nContent-Length: {}\r\nConnection: {}\r\n{}{}\r\n",
                  http::format_date(system_clock().now()), reply.content_type, reply.body.size(),
-                 keep_alive ? "keep-alive" : "close", kSafetyFields, reply.fields);
+                 keep_alive ? "keep-alive" : "close", kSecurityFields, reply.fields);
   return head;
 }
 
-// For a request after which the connection cannot go on.
+// The error reply for a malformed request, after which the connection must close. Null if the
+// request is well formed.
 std::optional<Reply> refuse_unreadable(net::HeadStatus status, const http::RequestHead& request) {
   if (status == net::HeadStatus::line_too_long) return error_reply(414, "the URL is too long");
   if (status == net::HeadStatus::too_large) return error_reply(431, "the header is too large");
@@ -76,22 +80,22 @@ class Server::Impl {
   }
 
  private:
-  // Lists a connection for as long as it lives.
+  // A connection, which is in the list `all` for as long as it exists.
   class Connection {
    public:
     Connection(std::list<Connection*>& all, net::Socket socket)
-        : stream(std::move(socket)), all_(all), place_(all.insert(all.end(), this)) {}
-    ~Connection() { all_.erase(place_); }
+        : stream(std::move(socket)), all_(all), position_(all.insert(all.end(), this)) {}
+    ~Connection() { all_.erase(position_); }
 
-    void move_to_back() { all_.splice(all_.end(), all_, place_); }
+    void move_to_back() { all_.splice(all_.end(), all_, position_); }
 
     net::Stream stream;
-    bool awaits_routes = false;
-    bool dismissed = false;
+    bool in_handler = false;
+    bool closing = false;
 
    private:
     std::list<Connection*>& all_;
-    std::list<Connection*>::iterator place_;
+    std::list<Connection*>::iterator position_;
   };
 
   net::Task<> accept_all() {
@@ -100,18 +104,19 @@ class Server::Impl {
       net::Socket socket = co_await acceptor_.async_accept(net::into(error));
       if (error) {
         co_await net::sleep_for(loop_.get_executor(), kAcceptPause);
-      } else if (connections_.size() < kMaxConnections || dismiss_idlest()) {
+      } else if (connections_.size() < kMaxConnections || close_longest_idle()) {
         net::spawn(loop_.get_executor(),
                    serve(std::make_unique<Connection>(connections_, std::move(socket))));
       }
     }
   }
 
-  // Silent peers must not keep a health check out.
-  bool dismiss_idlest() {
+  // Closes the connection that has gone longest without a request, so that idle peers cannot lock
+  // out a health check. Returns false if no connection can be closed.
+  bool close_longest_idle() {
     for (Connection* connection : connections_) {
-      if (connection->awaits_routes || connection->dismissed) continue;
-      connection->dismissed = true;
+      if (connection->in_handler || connection->closing) continue;
+      connection->closing = true;
       connection->stream.interrupt_reads();
       connection->stream.interrupt_writes();
       return true;
@@ -129,16 +134,16 @@ class Server::Impl {
     net::Stream& stream = connection.stream;
     http::RequestHead request;
     const auto status = co_await net::read_head(stream, request, kMaxRequestHead, kPeerTimeout);
-    if (connection.dismissed || status == absent || status == cut_short || status == timed_out) {
+    if (connection.closing || status == absent || status == cut_short || status == timed_out) {
       co_return false;
     }
 
     std::optional<Reply> reply = refuse_unreadable(status, request);
     const bool keep_alive = !reply && http::keeps_alive(request.minor, request.fields);
     if (!reply) {
-      connection.awaits_routes = true;
+      connection.in_handler = true;
       reply = co_await routes_->answer(request);
-      connection.awaits_routes = false;
+      connection.in_handler = false;
     }
 
     const std::string head = head_for(*reply, keep_alive);

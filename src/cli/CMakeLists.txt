@@ -1,3 +1,5 @@
+# The command line, and the `sepia` program that is built from it.
+
 find_package(Boost 1.81 REQUIRED COMPONENTS json)
 find_package(CLI11 REQUIRED)
 pkg_check_modules(systemd REQUIRED IMPORTED_TARGET libsystemd)

@@ -1,3 +1,6 @@
+// Defines `sepia stats`, `explain`, `purge` and `health`. Each finds the admin listener in the
+// settings, sends it one request and prints the answer.
+
 #include "admin_commands.hpp"
 
 #include <CLI/App.hpp>
@@ -27,8 +30,9 @@ bool gives_token(const config::Sources& sources) {
          });
 }
 
-// A client may run as a user who has no home and cannot read the proxy's files. So the settings
-// that only the proxy needs are overridden, the token's file too if the token is given outright.
+// Loads the admin listener's address and token. The command may run as a user who has no home
+// directory and cannot read the proxy's files. So the settings that only the proxy needs are
+// overridden, and so is admin.token_file if the token is given directly.
 admin::Options find_listener(config::Sources sources) {
   if (gives_token(sources)) sources.overrides.push_back({"admin.token_file", "\"\""});
   sources.overrides.insert(sources.overrides.end(), {{"cache.dir", "/"},
@@ -44,7 +48,7 @@ admin::Options find_listener(config::Sources sources) {
   return config::load(sources).admin;
 }
 
-// Prints the API's answer as it is, or as `as_text` words it.
+// Makes the call and prints the answer: unchanged with --json, otherwise formatted by `as_text`.
 void print_answer(const ClientArguments& arguments, const admin::Call& call,
                   std::string (*as_text)(std::string_view)) {
   const admin::Options listener = find_listener(arguments.sources);
@@ -63,7 +67,7 @@ void print_answer(const ClientArguments& arguments, const admin::Call& call,
 }
 
 void check_health(config::Sources sources) {
-  // /healthz takes no token, but the settings are not valid without one off loopback.
+  // /healthz needs no token, but settings with a non-loopback listener are invalid without one.
   sources.overrides.push_back({"admin.token", "unused"});
   const admin::Options listener{.listen = find_listener(std::move(sources)).listen};
   const admin::Answer answer =
@@ -77,7 +81,7 @@ void check_health(config::Sources sources) {
   for (const std::string_view line : lines) fmt::print("{}\n", printable(line));
 }
 
-// The command has those flags of `sepia serve` that say where the listener is.
+// Adds a subcommand that has only those flags of `sepia serve` that locate the admin listener.
 CLI::App& add_client_command(CLI::App& app, const char* name, const char* help,
                              config::Sources& sources) {
   CLI::App& command = *app.add_subcommand(name, help);

@@ -1,3 +1,5 @@
+// Lays out the text that `sepia stats`, `explain` and `purge` print.
+
 #include "admin_output.hpp"
 
 #include <algorithm>
@@ -14,7 +16,7 @@ namespace {
 
 constexpr std::size_t kRowsShown = 10;
 
-// A value in an answer, which must outlive it.
+// A view of one JSON value in an API response. The parsed response must outlive it.
 class ApiValue {
  public:
   explicit ApiValue(const boost::json::value& value) : value_(&value) {}
@@ -40,7 +42,7 @@ class ApiValue {
   std::string real() const {
     return is_null() ? "unbounded" : fmt::format("{:.4g}", value_->to_number<double>());
   }
-  // Keeps letters beyond ASCII, but nothing that would steer a terminal.
+  // Keeps non-ASCII letters, unless the text has control characters that a terminal would act on.
   std::string text() const {
     const std::string_view text = value_->as_string();
     const auto is_control = [](unsigned char c) { return c < ' ' || c == 0x7f; };

@@ -1,10 +1,11 @@
 #pragma once
 
+// Turns the admin API's JSON responses into text for a terminal.
+
 #include <optional>
 #include <string>
 #include <string_view>
 
-// The admin API's JSON answers, worded for a terminal.
 namespace sepia::cli {
 
 bool is_json_object(std::string_view body);

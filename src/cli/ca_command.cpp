@@ -1,3 +1,5 @@
+// Defines `sepia ca create`, which writes a new CA and prints how to install it on clients.
+
 #include "ca_command.hpp"
 
 #include <CLI/App.hpp>

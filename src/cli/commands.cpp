@@ -1,3 +1,5 @@
+// Assembles the subcommands, runs the chosen one, and turns an exception into exit status 1.
+
 #include "sepia/cli/commands.hpp"
 
 #include <CLI/CLI.hpp>
@@ -14,7 +16,8 @@
 namespace sepia::cli {
 namespace {
 
-// Otherwise a socket could get the number of a closed standard stream, and with it the log.
+// Opens /dev/null on any closed standard stream. Otherwise a socket could get that descriptor, and
+// log lines would be written to it.
 void occupy_standard_descriptors() {
   for (int fd = 0; fd <= 2; ++fd) {
     if (::fcntl(fd, F_GETFD) < 0) ::open("/dev/null", O_RDWR);

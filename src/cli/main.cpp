@@ -1,3 +1,5 @@
+// The `sepia` program.
+
 #include "sepia/cli/commands.hpp"
 
 int main(int argc, char** argv) {

@@ -1,3 +1,6 @@
+// Defines `sepia serve`, with its signal handling, reloads and systemd notifications, and `sepia
+// check-config`.
+
 #include "serve_command.hpp"
 
 #include <csignal>
@@ -19,12 +22,12 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// What closing the store and the logs may add to the shutdown timeout, or to its default if that is
-// longer.
+// The time allowed for closing the store and the logs. It is added to the shutdown timeout, or to
+// that timeout's default if the default is longer.
 constexpr Duration kClosingTime = 1800ms;
 
 // Blocks the signals in this thread and in every thread started later, for sigtimedwait().
-sigset_t take_over_signals() {
+sigset_t block_control_signals() {
   sigset_t signals;
   sigemptyset(&signals);
   for (const int signal : {SIGHUP, SIGUSR1, SIGTERM, SIGINT}) sigaddset(&signals, signal);
@@ -69,32 +72,34 @@ config::Settings reload(Service& service, telemetry::Diagnostics& diagnostics,
   return settings;
 }
 
-// The store survives a kill, so a stalled disk need not keep the process past its time.
+// Ends the process if shutting down takes longer than `limit`, as it may with a stalled disk. This
+// is safe because the store survives a kill.
 void exit_after(Duration limit) {
   std::thread([limit] {
     std::this_thread::sleep_for(limit);
-    // On a thread of its own: standard error may be what is stuck, even if it is a file.
-    const auto said = std::async(std::launch::async, [] {
+    // Written from another thread, because standard error may be what is stuck, even if it is a
+    // file.
+    const auto written = std::async(std::launch::async, [] {
       constexpr std::string_view kLine =
           "sepia: closing took too long; the last few seconds of the cache may be lost\n";
       std::ignore = ::write(STDERR_FILENO, kLine.data(), kLine.size());
     });
-    said.wait_for(100ms);
+    written.wait_for(100ms);
     std::_Exit(0);
   }).detach();
 }
 
 void serve(const config::Sources& sources) {
   config::Settings settings = config::load(sources);
-  const sigset_t signals = take_over_signals();
+  const sigset_t signals = block_control_signals();
   telemetry::Diagnostics diagnostics(settings.log_level);
   Service service(settings, system_clock(), &diagnostics);
   announce(service, settings);
   ::sd_notify(0, "READY=1");
 
-  const bool watched = ::sd_watchdog_enabled(0, nullptr) > 0;
+  const bool has_watchdog = ::sd_watchdog_enabled(0, nullptr) > 0;
   for (int signal = 0; signal != SIGTERM && signal != SIGINT;) {
-    if (service.tick() && watched) ::sd_notify(0, "WATCHDOG=1");
+    if (service.tick() && has_watchdog) ::sd_notify(0, "WATCHDOG=1");
     const timespec second{.tv_sec = 1};
     signal = ::sigtimedwait(&signals, nullptr, &second);
     if (signal == SIGHUP) settings = reload(service, diagnostics, sources, std::move(settings));
@@ -105,7 +110,8 @@ void serve(const config::Sources& sources) {
   exit_after(std::max(settings.proxy.timeouts.shutdown, proxy::Timeouts{}.shutdown) + kClosingTime);
 }
 
-// Without opening it, which might leave a file that the service's own user cannot write.
+// Checks that the access log is writable without opening it. Opening might create a file that the
+// service's own user cannot write.
 void check_log_path(const std::filesystem::path& path) {
   if (path.empty() || path == "-" || path == "none") return;
   if (::access(path.c_str(), W_OK) == 0) return;

@@ -1,5 +1,7 @@
 #pragma once
 
+// The subcommands `sepia serve` and `sepia check-config`.
+
 namespace CLI {
 class App;
 }

@@ -1,3 +1,5 @@
+// The table of flags that stand for settings, and the parsing of --config and --set.
+
 #include "serve_flags.hpp"
 
 #include <array>
@@ -18,7 +20,7 @@ struct ServeFlag {
   const char* key;
   const char* placeholder;
   const char* help;
-  bool repeats = false;  // Its values make a list. Otherwise the last one counts.
+  bool repeats = false;  // If true, all values form a list. Otherwise the last one counts.
 };
 
 constexpr auto kServeFlags = std::to_array<ServeFlag>({
@@ -32,8 +34,8 @@ constexpr auto kServeFlags = std::to_array<ServeFlag>({
     {"--access-log", "log.access", "FILE|-", "The access log; - is standard output, none is off"},
 });
 
-// An option that takes one word each time, exactly as typed. CLI11 would cut a word in brackets
-// at its commas if the option took a list.
+// Adds an option that takes one argument each time it is given, exactly as typed. With a list
+// option, CLI11 would split a bracketed argument at its commas.
 void add_word_option(CLI::App& command, const char* name, const char* placeholder, const char* help,
                      std::function<void(const CLI::results_t&)> take) {
   const auto callback = [take = std::move(take)](const CLI::results_t& words) {
@@ -47,7 +49,7 @@ void add_word_option(CLI::App& command, const char* name, const char* placeholde
 
 config::Override parse_assignment(std::string_view word) {
   const std::size_t equals = word.find('=');
-  // The word is not quoted back: it may hold a secret.
+  // The error does not quote the argument, which may hold a secret.
   if (equals == std::string_view::npos) {
     throw CLI::ValidationError("--set", "expected section.key=VALUE");
   }

@@ -1,5 +1,7 @@
 #pragma once
 
+// The flags that choose and override settings, shared by every subcommand that loads them.
+
 #include "sepia/config/load.hpp"
 
 namespace CLI {

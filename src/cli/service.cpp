@@ -1,3 +1,6 @@
+// Starts, reloads and stops the modules in the right order, and checks that the I/O threads
+// respond.
+
 #include "sepia/cli/service.hpp"
 
 #include <algorithm>
@@ -10,10 +13,12 @@ namespace sepia::cli {
 namespace {
 
 constexpr unsigned kTicksPerAddressCheck = 5;
-// One slow second is a busy machine, and no reason to take the node out of service.
-constexpr unsigned kSilentTicksToFail = 3;
+// The health check fails after this many unanswered ticks in a row. A single one may only mean that
+// the machine is busy.
+constexpr unsigned kUnresponsiveTicksToFail = 3;
 
-// The usual soft limit of 1,024 is too few, and a container's hard limit may be a billion.
+// Raises the limit on open files, and returns the limit in force. The usual soft limit of 1,024 is
+// too low. A container's hard limit may be a billion, so it is capped.
 std::uint32_t raise_descriptor_limit() {
   constexpr rlim_t kWanted = 1 << 20;
   rlimit limit{};
@@ -66,9 +71,10 @@ bool Service::tick() {
   metrics_.tick();
   if (++ticks_ % kTicksPerAddressCheck == 0) server_.refresh_local_addresses();
   const bool responsive = server_.is_responsive(std::chrono::seconds(1));
-  silent_ticks_ = responsive ? 0 : silent_ticks_ + 1;
-  admin_.set_proxy_state(silent_ticks_ < kSilentTicksToFail ? admin::ProxyState::serving
-                                                            : admin::ProxyState::unresponsive);
+  unresponsive_ticks_ = responsive ? 0 : unresponsive_ticks_ + 1;
+  admin_.set_proxy_state(unresponsive_ticks_ < kUnresponsiveTicksToFail
+                             ? admin::ProxyState::serving
+                             : admin::ProxyState::unresponsive);
   return responsive;
 }
 

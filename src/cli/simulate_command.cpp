@@ -1,3 +1,6 @@
+// Defines `sepia simulate`: its flags, its progress bar and the writing of its results. The
+// simulate module does the replay.
+
 #include "simulate_command.hpp"
 
 #include <algorithm>
@@ -27,7 +30,7 @@ struct SimulateArguments {
   std::string report;
 };
 
-// One line on standard error, if that is a terminal. It is wiped at the end. Thread-safe.
+// Draws one line on standard error, if that is a terminal, and erases it at the end. Thread-safe.
 class ProgressBar {
  public:
   ~ProgressBar() {
@@ -125,7 +128,8 @@ class FlagGroup {
         ->group(heading_);
   }
 
-  // Separated by commas, or given again. It replaces the default.
+  // A flag whose values are separated by commas or given by repeating it. They replace the default
+  // list.
   template <typename T>
   void list(const char* flag, const ValueKind<T>& kind, const std::string& help,
             std::vector<T>& into) {
@@ -221,7 +225,8 @@ void add_content_flags(FlagGroup group, SimulateArguments& arguments) {
               [&](eviction::SubjectOrder order) { options.subject_order = order; });
 }
 
-// Fails before the long work starts. A slip such as `--report *.log` must not cost a log.
+// Checks the report's path before the simulation starts. It refuses to overwrite a file that is not
+// HTML, so that a mistake such as `--report *.log` cannot destroy a log.
 void check_report_path(const std::filesystem::path& path) {
   std::error_code ignored;
   const bool exists = std::filesystem::exists(path, ignored);

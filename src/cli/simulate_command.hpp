@@ -1,5 +1,7 @@
 #pragma once
 
+// The subcommand that replays access logs against eviction policies.
+
 namespace CLI {
 class App;
 }

@@ -1,3 +1,5 @@
+// The checks that involve several settings or a file that a setting names, section by section.
+
 #include "complete.hpp"
 
 #include "sepia/auth/users.hpp"
@@ -16,7 +18,7 @@
 namespace sepia::config {
 namespace {
 
-// Puts the place of the value that names a file before any error in reading it.
+// Runs `read`, and prefixes any Error with the place of the setting that names the file.
 void read_named_file(const Value& name, const std::function<void()>& read) {
   try {
     read();

@@ -1,5 +1,7 @@
 #pragma once
 
+// The last step of loading, after every source has been applied: validation across settings.
+
 #include <map>
 #include <string>
 
@@ -9,11 +11,11 @@
 
 namespace sepia::config {
 
-// By key, the value that won for each setting that was given.
+// For each setting that was given, by key, the value from the source with the highest precedence.
 using Given = std::map<std::string, Value>;
 
-// Checks what no single value can show, reads the files that the settings name, and fills in the
-// fields that follow from others. Throws Error at the value that is to blame.
+// Checks the settings against each other, reads the files that they name, and fills in derived
+// fields. Throws Error with the place of the offending value.
 void complete(Settings& settings, const Given& given);
 
 }  // namespace sepia::config

@@ -1,3 +1,6 @@
+// Lists the settings with their values and defaults, prints them as TOML, and finds the changes
+// that need a restart.
+
 #include "sepia/config/load.hpp"
 #include "sepia/util/text.hpp"
 

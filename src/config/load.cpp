@@ -1,3 +1,5 @@
+// Applies the TOML file, the SEPIA_* variables and the flags to the settings, in that order.
+
 #include "sepia/config/load.hpp"
 
 #include <pwd.h>
@@ -12,7 +14,8 @@
 namespace sepia::config {
 namespace {
 
-// An empty variable counts as unset, because Compose files and shell scripts pass many such.
+// The environment variables. An empty one counts as unset, because Compose files and shell scripts
+// often pass empty variables.
 class Environment {
  public:
   explicit Environment(const std::vector<std::string>& entries) {
@@ -30,7 +33,7 @@ class Environment {
     return found == variables_.end() ? "" : found->second;
   }
 
-  // Empty if there is none.
+  // The user's home directory; empty if there is none.
   std::filesystem::path home() const {
     if (std::string home = get("HOME"); home.starts_with('/')) return home;
     passwd entry{};
@@ -41,7 +44,7 @@ class Environment {
   }
 
   std::filesystem::path cache_directory() const {
-    // systemd separates several with colons.
+    // systemd sets CACHE_DIRECTORY, and separates several directories with colons.
     if (const std::string list = get("CACHE_DIRECTORY"); !list.empty() && list.front() != ':') {
       return std::filesystem::absolute(split(list, ':').front());
     }
@@ -68,7 +71,8 @@ std::string_view section_of(std::string_view key) {
   return key.substr(0, key.find('.') + 1);
 }
 
-// Kubernetes sets these for each service, and one may well be called sepia-proxy or sepia-admin.
+// Whether this is one of the variables that Kubernetes sets for each service. For a service named
+// sepia-proxy or sepia-admin, they would look like misspelt settings.
 bool is_service_link(std::string_view name, std::string_view value) {
   const auto has = [&](std::string_view part) { return name.find(part) != std::string_view::npos; };
   return has("_SERVICE_HOST") || has("_SERVICE_PORT") || (has("_PORT_") && has("_TCP")) ||
@@ -112,7 +116,8 @@ class Loader {
       if (section && member.kind != Value::Kind::table) {
         member.fail(fmt::format("expected a section, written [{}]", member.key));
       }
-      // In an unknown section, a whole key makes for the better suggestion.
+      // Descend into an unknown section too: the full key of its member gives a better suggestion
+      // than the section's name.
       if (section || (!member.items.empty() && member.kind == Value::Kind::table &&
                       table_.find(member.key) == nullptr)) {
         apply_table(member);
@@ -124,18 +129,19 @@ class Loader {
 
   void apply_variable(const std::string& name, const std::string& text) {
     if (!name.starts_with("SEPIA_")) return;
-    std::vector<std::string> neighbours;
+    std::vector<std::string> section_variables;
     for (const Setting& setting : table_.settings()) {
       if (!name.starts_with(variable_for(section_of(setting.key)))) continue;
-      if (neighbours.emplace_back(variable_for(setting.key)) != name) continue;
+      if (section_variables.emplace_back(variable_for(setting.key)) != name) continue;
       return apply(
           read_toml_or_bare({.text = text, .key = setting.key, .origin = name, .home = home_}));
     }
-    if (neighbours.empty() || is_service_link(name, text)) return;
-    const std::string hint = suggest(name, neighbours);
-    throw Error(
-        "{}: unknown setting{}", printable(name),
-        hint.empty() ? fmt::format("; expected one of {}", fmt::join(neighbours, ", ")) : hint);
+    if (section_variables.empty() || is_service_link(name, text)) return;
+    const std::string hint = suggest(name, section_variables);
+    throw Error("{}: unknown setting{}", printable(name),
+                hint.empty()
+                    ? fmt::format("; expected one of {}", fmt::join(section_variables, ", "))
+                    : hint);
   }
 
   const Environment environment_;

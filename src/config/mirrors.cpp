@@ -1,3 +1,5 @@
+// Reads and checks the names and URL prefixes of mirror rules.
+
 #include "mirrors.hpp"
 
 #include <set>

@@ -1,10 +1,12 @@
 #pragma once
 
+// Validation of [[cache.mirrors]] rules. Mirrors share cache keys, so a rule must never match a
+// host that it does not list.
+
 #include "sepia/cache/options.hpp"
 
 #include "types.hpp"
 
-// What keeps unlisted hosts away from the keys that mirrors share.
 namespace sepia::config {
 
 Type<std::string> mirror_name();

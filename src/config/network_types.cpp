@@ -1,3 +1,5 @@
+// The setting types for addresses, networks, ports, domains and parent proxies.
+
 #include "sepia/util/base64.hpp"
 #include "sepia/util/domain_set.hpp"
 #include "sepia/util/error.hpp"
@@ -9,12 +11,13 @@
 namespace sepia::config::types {
 namespace {
 
-// Squid's localnet.
+// The networks that "private" stands for. They are those of Squid's localnet.
 constexpr std::array kPrivateNetworks{"0.0.0.0/8",      "10.0.0.0/8",    "100.64.0.0/10",
                                       "169.254.0.0/16", "172.16.0.0/12", "192.168.0.0/16",
                                       "fc00::/7",       "fe80::/10"};
 
-// A type that is written as a string. `parse` gives null for one that is not `what`.
+// A type that is written as a string. `parse` returns null for invalid text, and the error then
+// says that `what` was expected.
 template <typename T>
 Type<T> parsed(std::string name, std::string_view what,
                std::optional<T> (*parse)(std::string_view)) {
@@ -78,7 +81,7 @@ std::optional<upstream::Parent> read_parent(Value value) {
 
   const std::string_view login = rest.substr(0, at);
   const std::size_t colon = login.find(':');
-  // What looks like a password that starts with two slashes is another scheme.
+  // If "//" follows the colon, this is an unsupported scheme and not a password.
   if (colon == std::string_view::npos || login.substr(colon).starts_with("://")) {
     value.expected(kWhat);
   }

@@ -1,11 +1,13 @@
+// The list of all settings: each one's key, field and type, and whether a reload applies it. To add
+// a setting, add one entry here, one in config/sepia.toml and one in
+// docs/reference/configuration.md.
+
 #include "sepia/eviction/policy.hpp"
 #include "sepia/util/text.hpp"
 
 #include "mirrors.hpp"
 #include "table.hpp"
 
-// To add a setting: one entry here, one in config/sepia.toml and one in
-// docs/reference/configuration.md.
 namespace sepia::config {
 namespace {
 
@@ -16,7 +18,7 @@ bool is_one_line(std::string_view given) {
       given, [](char c) { return static_cast<unsigned char>(c) < ' ' || c == '\x7f'; });
 }
 
-// It has to be a token both in Via and in Cache-Status.
+// The name has to be a valid token both in Via and in Cache-Status.
 bool is_proxy_name(std::string_view name) {
   return name.size() <= 255 && std::ranges::all_of(name, [](char c) {
            return is_alpha(c) || is_digit(c) || c == '.' || c == '-' || c == '_';
@@ -33,7 +35,7 @@ bool is_user_name(std::string_view name) {
   return !name.empty() && is_one_line(name) && name.find(':') == std::string_view::npos;
 }
 
-// A table with the keys of table_of(Rule&), of which the first is required.
+// The type of one rule: a TOML table with the keys of table_of(Rule&). The first key is required.
 template <typename Rule>
 Type<Rule> rule_type() {
   const auto read = [](const Value& value) {
@@ -155,7 +157,7 @@ void add_tls(Table& table, proxy::Options& proxy) {
   table.add_live("tls.upstream_ca_file", proxy.upstream.ca_file, path());
 }
 
-// One list in the settings, and two in the options.
+// upstream.bypass is one list, which fills two options: its domains and its networks.
 void add_bypass(Table& table, upstream::Options& options) {
   Setting& bypass = table.add_live("upstream.bypass", options.bypass_domains, list_of(domain()));
   bypass.type = "list of domains and networks";
@@ -272,7 +274,8 @@ Table table_of(cache::MirrorRule& rule) {
   return table;
 }
 
-// An empty condition is refused: it reads as "nobody", but would apply to everybody.
+// An empty condition is refused, because it looks as if it matched nothing but would match every
+// request.
 Table table_of(acl::AccessRule& rule) {
   Table table;
   table.add("access.rules.action", rule.allow, enumeration<bool>({"deny", "allow"}));

@@ -1,3 +1,5 @@
+// Finds a setting by its key, and suggests the nearest key for a misspelt one.
+
 #include "table.hpp"
 
 #include <numeric>
@@ -7,7 +9,7 @@
 namespace sepia::config {
 namespace {
 
-// Levenshtein's, without regard to letter case.
+// The Levenshtein distance, ignoring letter case.
 std::size_t edit_distance(std::string_view a, std::string_view b) {
   std::vector<std::size_t> row(b.size() + 1);
   std::iota(row.begin(), row.end(), 0);
@@ -28,9 +30,9 @@ std::string_view last_part(std::string_view key) {
 }  // namespace
 
 std::string suggest(std::string_view unknown, const std::vector<std::string>& names) {
-  constexpr std::size_t kFarthest = 3;
+  constexpr std::size_t kMaxDistance = 3;
   std::string_view nearest;
-  std::size_t least = kFarthest + 1;
+  std::size_t least = kMaxDistance + 1;
   for (const std::string& name : names) {
     // The right name in the wrong section, or the start of the right name, is a near miss too.
     const bool related = last_part(name) == last_part(unknown) || istarts_with(name, unknown);
@@ -53,16 +55,16 @@ void Table::set(const Value& value) const {
 
   const std::string section = value.key.substr(0, value.key.rfind('.') + 1);
   std::vector<std::string> keys;
-  std::vector<std::string_view> neighbours;
+  std::vector<std::string_view> section_keys;
   for (const Setting& setting : settings_) {
     keys.push_back(setting.key);
     if (!section.empty() && setting.key.starts_with(section)) {
-      neighbours.push_back(last_part(setting.key));
+      section_keys.push_back(last_part(setting.key));
     }
   }
   std::string hint = suggest(value.key, keys);
-  if (hint.empty() && !neighbours.empty()) {
-    hint = fmt::format("; expected one of {}", fmt::join(neighbours, ", "));
+  if (hint.empty() && !section_keys.empty()) {
+    hint = fmt::format("; expected one of {}", fmt::join(section_keys, ", "));
   }
   value.fail("unknown setting" + hint);
 }

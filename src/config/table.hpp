@@ -1,5 +1,7 @@
 #pragma once
 
+// The table that binds each setting's key to the field that it sets.
+
 #include <functional>
 #include <string>
 #include <utility>
@@ -50,7 +52,7 @@ class Table {
   std::vector<Setting> settings_;
 };
 
-// The one list of settings, behind the file, the variables, the flags and the listing.
+// The single list of settings, which the file, the variables, the flags and the listing all use.
 Table table_of(Settings& settings);
 Table table_of(cache::UrlRule& rule);
 Table table_of(cache::MirrorRule& rule);

@@ -1,3 +1,5 @@
+// The setting types for booleans, numbers, sizes, durations, text and paths.
+
 #include "types.hpp"
 
 #include <charconv>

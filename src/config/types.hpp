@@ -1,5 +1,8 @@
 #pragma once
 
+// The types that a setting can have. Each type reads and validates a given value, and writes it
+// back as TOML.
+
 #include <algorithm>
 #include <cstdint>
 #include <functional>
@@ -14,15 +17,14 @@
 
 #include "value.hpp"
 
-// The types that settings have.
 namespace sepia::config {
 
 template <typename T>
 struct Type {
   std::string name;
-  // Throws through Value::expected().
+  // Calls Value::expected(), which throws, if the value is invalid.
   std::function<T(const Value&)> read;
-  // As TOML that `read` takes back, unless it is a secret.
+  // Returns TOML that `read` accepts, except that a secret is hidden.
   std::function<std::string(const T&)> write;
 };
 
@@ -30,13 +32,13 @@ namespace types {
 
 inline constexpr std::string_view kHidden = "<hidden>";
 
-// Throws that `what` was expected, unless the value is text.
+// The value as text. If it is not text, throws an Error saying that `what` was expected.
 std::string read_text(const Value& value, std::string_view what);
 
 Type<bool> boolean();
 Type<std::uint32_t> integer(std::uint32_t min, std::uint32_t max = 1'000'000'000);
 Type<double> weight();
-Type<double> percent();  // Held as a share of 1.
+Type<double> percent();  // Stored as a fraction: 100 becomes 1.
 Type<std::uint64_t> size(std::uint64_t min = 0, std::uint64_t max = UINT64_MAX);
 Type<Duration> duration(Duration min = Duration{0});
 
@@ -69,7 +71,7 @@ Type<Enum> enumeration(const std::vector<std::string_view>& names) {
           [=](const Enum& value) { return quote(names.at(static_cast<std::size_t>(value))); }};
 }
 
-// Null is written as `word`.
+// An optional value, for which `word` stands for null.
 template <typename T>
 Type<std::optional<T>> or_word(const Type<T>& type, const std::string& word) {
   return {type.name,

@@ -1,3 +1,5 @@
+// Parses TOML into Values, and words the errors for bad syntax and bad values.
+
 #include "value.hpp"
 
 #include <toml++/toml.h>
@@ -11,10 +13,11 @@ namespace {
 
 using Kind = Value::Kind;
 
-// No setting lies deeper, so whatever does is refused without a look inside.
+// No setting is nested more deeply. Deeper lists and tables are left empty, and are then refused.
 constexpr int kMaxValueDepth = 6;
 
-// `place` gives the key, the origin and the directories. In a file, lines add to its origin.
+// Converts a TOML node. `place` supplies the key, the origin and the directories. If `in_file`, the
+// node's line number is appended to the origin.
 Value convert(const toml::node& node, const Value& place, bool in_file, int depth = 0) {
   Value value = place;
   if (in_file) value.origin += fmt::format(":{}", node.source().begin.line);

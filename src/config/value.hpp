@@ -1,5 +1,7 @@
 #pragma once
 
+// An untyped value from the TOML file, a variable or a flag, with its place for error messages.
+
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -20,13 +22,13 @@ struct Value {
   // setting takes this, so that a token such as 0x10 stays as it is.
   std::optional<std::string> typed;
 
-  std::string key;                  // In full. A list's items share its key.
+  std::string key;                  // The full key. A list's items share its key.
   std::string origin;               // "FILE:LINE", or the variable or flag.
   std::filesystem::path directory;  // Relative paths start here; empty for the working directory.
   std::filesystem::path home;       // What ~ stands for.
   bool secret = false;              // Errors must not quote it.
 
-  // Itself if it is a single value. A bare string is cut at its commas.
+  // The items of a list. A single value gives a list of one, and bare text is split at its commas.
   std::vector<Value> as_list() const;
 
   // Throws Error: "ORIGIN: KEY: problem".
@@ -41,7 +43,7 @@ Value read_toml_file(const std::filesystem::path& file, const std::filesystem::p
 // The bare value read as TOML, or unchanged if it is not TOML.
 Value read_toml_or_bare(const Value& bare);
 
-// A TOML string.
+// `text` as a quoted TOML string.
 std::string quote(std::string_view text);
 
 }  // namespace sepia::config

@@ -1,3 +1,5 @@
+# The access log, the diagnostic log and the metrics.
+
 pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 
 sepia_module(telemetry LINKS PkgConfig::prometheus)

@@ -1,3 +1,5 @@
+// Formats each request's line on the recording thread, and queues it for a LineWriter.
+
 #include "sepia/telemetry/access_log.hpp"
 
 #include <ctime>
@@ -12,7 +14,7 @@
 namespace sepia::telemetry {
 namespace {
 
-// For each thread: some 30,000 native lines.
+// The size of each thread's queue: about 30,000 lines in Squid's native format.
 constexpr std::size_t kAccessQueueBytes = 4 * kMiB;
 constexpr Duration kAccessInterval{50};
 
@@ -66,7 +68,7 @@ struct AccessLog::Impl {
 };
 
 AccessLog::AccessLog(const AccessLogOptions& options) : impl_(std::make_unique<Impl>(options)) {
-  ::tzset();  // Or else an I/O thread would read the time zone's file.
+  ::tzset();  // Loads the time zone now. Otherwise an I/O thread would read its file.
 }
 
 AccessLog::~AccessLog() = default;

@@ -1,5 +1,7 @@
 #pragma once
 
+// The last stage of a log: collects lines and writes them to a LogFile in batches.
+
 #include <algorithm>
 #include <string>
 
@@ -13,9 +15,10 @@
 
 namespace sepia::telemetry {
 
-// An spdlog sink for batches of finished lines. Unlike spdlog's file sinks it can change files
-// without a gap, and neither throws nor waits for long when the file fails. flush() writes; what a
-// blocked file does not take stays in the backlog. All but dropped() is for one thread.
+// An spdlog sink for batches of finished lines. Unlike spdlog's file sinks, it can change files
+// without losing lines, and neither throws nor waits for long when the file fails. flush() does the
+// writing; lines that a blocked file does not accept stay in the backlog. Only dropped() may be
+// called from other threads.
 class BatchSink final : public spdlog::sinks::base_sink<spdlog::details::null_mutex> {
  public:
   explicit BatchSink(LogFile file) : file_(std::move(file)) {}
@@ -23,8 +26,8 @@ class BatchSink final : public spdlog::sinks::base_sink<spdlog::details::null_mu
   const LogFile& file() const { return file_; }
   // The backlog goes to the new file.
   void set_file(LogFile file) { file_ = std::move(file); }
-  // How long flush() waits for room.
-  void set_patience(Duration timeout) { patience_ = timeout; }
+  // How long flush() waits for the file to become writable.
+  void set_write_timeout(Duration timeout) { write_timeout_ = timeout; }
 
   bool has_backlog() const { return !backlog_.empty(); }
   void drop_backlog() {
@@ -41,14 +44,14 @@ class BatchSink final : public spdlog::sinks::base_sink<spdlog::details::null_mu
   }
   void flush_() override {
     if (backlog_.empty()) return;
-    const auto written = file_.write(backlog_, std::chrono::steady_clock::now() + patience_);
+    const auto written = file_.write(backlog_, std::chrono::steady_clock::now() + write_timeout_);
     backlog_.erase(0, written.bytes);
     error_ = written.error;
     if (error_ != 0) drop_backlog();
   }
 
   LogFile file_;
-  Duration patience_{200};
+  Duration write_timeout_{200};
   std::string backlog_;
   Counter dropped_;
   int error_ = 0;

@@ -1,3 +1,5 @@
+// Installs an spdlog logger that queues the diagnostic messages for a LineWriter.
+
 #include "sepia/telemetry/diagnostics.hpp"
 
 #include <mutex>
@@ -12,8 +14,8 @@
 namespace sepia::telemetry {
 namespace {
 
-// All threads share one queue, which keeps their messages in order. spdlog's own asynchronous
-// logger will not do: its destructor waits without limit for a blocked sink.
+// All threads share one queue, which keeps their messages in order. spdlog's asynchronous logger is
+// unsuitable, because its destructor waits without limit for a blocked sink.
 class QueueSink final : public spdlog::sinks::base_sink<std::mutex> {
  public:
   explicit QueueSink(LineWriter& writer) : writer_(&writer), queue_(writer.add_queue()) {}
@@ -58,7 +60,7 @@ struct Diagnostics::Impl {
                                    LogFile::inherit(STDERR_FILENO)};
   std::shared_ptr<QueueSink> sink = std::make_shared<QueueSink>(*writer);
   std::shared_ptr<spdlog::logger> logger = std::make_shared<spdlog::logger>("sepia", sink);
-  std::shared_ptr<spdlog::logger> former = spdlog::default_logger();
+  std::shared_ptr<spdlog::logger> previous = spdlog::default_logger();
 };
 
 Diagnostics::Diagnostics(log::Level level) : impl_(std::make_unique<Impl>()) {
@@ -71,7 +73,7 @@ Diagnostics::~Diagnostics() {
   // The writer's thread logs too, so it ends before the default logger changes.
   impl_->sink->disconnect();
   impl_->writer.reset();
-  spdlog::set_default_logger(impl_->former);
+  spdlog::set_default_logger(impl_->previous);
 }
 
 void Diagnostics::set_level(log::Level level) {

@@ -1,3 +1,6 @@
+// Counts traffic by host. Each row is guarded by a sequence lock, so the adding thread never waits
+// for a reader.
+
 #include "host_table.hpp"
 
 #include <algorithm>
@@ -8,7 +11,7 @@
 namespace sepia::telemetry {
 
 void HostTable::Row::assign(std::string_view host) {
-  // Every store releases, so a reader that sees one of them also sees the odd version.
+  // Every store has release ordering, so a reader that sees one of them also sees the odd version.
   version.add(1);
   for (Counter* figure : {&requests, &origin_bytes, &tunnelled_bytes, &saved_bytes}) figure->set(0);
   name_size.store(static_cast<std::uint8_t>(host.size()), std::memory_order_release);
@@ -27,7 +30,8 @@ std::optional<HostCost> HostTable::Row::read() const {
 }
 
 void HostTable::add(std::string_view host, const Traffic& traffic) {
-  constexpr std::uint64_t kHeadBytes = 512;  // So that bodiless requests weigh something.
+  // Added for each request, so that one without a body also has weight.
+  constexpr std::uint64_t kHeadBytes = 512;
 
   host = host.substr(0, kMaxName);
   const std::uint64_t hash = hash64(host, seed_);
@@ -36,22 +40,22 @@ void HostTable::add(std::string_view host, const Traffic& traffic) {
   if (way == kWays) {
     way = std::ranges::min_element(set.weights) - set.weights.begin();
     set.hashes[way] = hash;
-    set.slots[way].assign(host);
+    set.rows[way].assign(host);
   }
   set.weights[way] +=
       kHeadBytes + traffic.origin_bytes + traffic.tunnelled_bytes + traffic.saved_bytes;
-  Row& slot = set.slots[way];
-  slot.requests.add(traffic.requests);
-  slot.origin_bytes.add(traffic.origin_bytes);
-  slot.tunnelled_bytes.add(traffic.tunnelled_bytes);
-  slot.saved_bytes.add(traffic.saved_bytes);
+  Row& row = set.rows[way];
+  row.requests.add(traffic.requests);
+  row.origin_bytes.add(traffic.origin_bytes);
+  row.tunnelled_bytes.add(traffic.tunnelled_bytes);
+  row.saved_bytes.add(traffic.saved_bytes);
 }
 
 std::vector<HostCost> HostTable::read() const {
   std::vector<HostCost> hosts;
   for (const Set& set : sets_) {
-    for (const Row& slot : set.slots) {
-      if (auto cost = slot.read()) hosts.push_back(std::move(*cost));
+    for (const Row& row : set.rows) {
+      if (auto cost = row.read()) hosts.push_back(std::move(*cost));
     }
   }
   return hosts;

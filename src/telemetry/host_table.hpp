@@ -1,5 +1,7 @@
 #pragma once
 
+// The table of the busiest destination hosts, for the dashboard and `sepia stats`.
+
 #include <array>
 #include <atomic>
 #include <optional>
@@ -12,20 +14,20 @@
 
 namespace sepia::telemetry {
 
-// The hosts that move the most bytes, in fixed memory. One thread adds; any thread reads.
+// Tracks the hosts with the most bytes, in fixed memory. One thread adds; any thread reads.
 //
-// A hash picks a set of eight slots, and each set runs Space-Saving (Metwally, Agrawal and
-// El Abbadi, 2005): a newcomer takes the lightest slot and inherits its weight. So a host with
-// more than an eighth of its set's weight is always present. Only the weight is inherited; the
-// figures that are reported start from zero.
+// A hash picks a set of eight rows, and each set runs Space-Saving (Metwally, Agrawal and El
+// Abbadi, 2005): a new host takes the row with the least weight and inherits that weight. So a host
+// with more than an eighth of its set's weight is always present. Only the weight is inherited; the
+// reported figures start from zero.
 class HostTable {
  public:
-  // With a `seed` that clients do not know, they cannot aim at a host's set.
+  // Use a random `seed`, so that clients cannot choose names that fall in another host's set.
   explicit HostTable(std::uint64_t seed) : seed_(seed) {}
 
   void add(std::string_view host, const Traffic& traffic);
 
-  // Leaves out a slot that changes hands meanwhile.
+  // Skips a row that is given to another host while it is being read.
   std::vector<HostCost> read() const;
 
  private:
@@ -34,7 +36,7 @@ class HostTable {
   static constexpr std::size_t kMaxName = 255;
 
   struct Row {
-    Counter version;  // Odd while the slot changes hands; zero before its first use.
+    Counter version;  // Odd while the row's host is being replaced; zero before first use.
     Counter requests;
     Counter origin_bytes;
     Counter tunnelled_bytes;
@@ -50,7 +52,7 @@ class HostTable {
     // Only the adding thread uses these two.
     std::array<std::uint64_t, kWays> hashes{};
     std::array<std::uint64_t, kWays> weights{};
-    std::array<Row, kWays> slots;
+    std::array<Row, kWays> rows;
   };
 
   const std::uint64_t seed_;

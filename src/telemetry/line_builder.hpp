@@ -1,5 +1,7 @@
 #pragma once
 
+// Appends text, numbers, addresses and escaped fields to a log line, without allocating.
+
 #include <algorithm>
 #include <array>
 #include <charconv>
@@ -11,11 +13,11 @@
 
 namespace sepia::telemetry {
 
-// The bytes that a field may hold as they are; every other becomes %XX. No set has a control
-// byte, a byte above ASCII, a quote or a backslash, so one encoding is safe in every format.
-class Alphabet {
+// The set of bytes that a field may contain unescaped; every other byte becomes %XX. No set has a
+// control byte, a non-ASCII byte, a quote or a backslash, so one encoding is safe in every format.
+class SafeChars {
  public:
-  constexpr explicit Alphabet(std::string_view excluded, std::string_view hex = "0123456789ABCDEF")
+  constexpr explicit SafeChars(std::string_view excluded, std::string_view hex = "0123456789ABCDEF")
       : hex_(hex) {
     for (char c = ' '; c <= '~'; ++c) {
       plain_[c] = c != '"' && c != '\\' && excluded.find(c) == std::string_view::npos;
@@ -57,21 +59,21 @@ class LineBuilder {
   }
 
   // Writes at most `limit` bytes, and never a part of an escape.
-  void escaped(std::string_view raw, const Alphabet& alphabet, std::size_t limit) {
+  void escaped(std::string_view raw, const SafeChars& safe, std::size_t limit) {
     raw = raw.substr(0, limit);
     bool plain = true;
-    for (const char c : raw) plain &= alphabet.has(c);
+    for (const char c : raw) plain &= safe.has(c);
     if (plain) return text(raw);
 
     const char* const stop = end_ + limit;
     for (const char c : raw) {
-      if (stop - end_ < (alphabet.has(c) ? 1 : 3)) return;
-      if (alphabet.has(c)) {
+      if (stop - end_ < (safe.has(c) ? 1 : 3)) return;
+      if (safe.has(c)) {
         text(c);
       } else {
         text('%');
-        text(alphabet.hex_digit(static_cast<unsigned char>(c) / 16));
-        text(alphabet.hex_digit(static_cast<unsigned char>(c) % 16));
+        text(safe.hex_digit(static_cast<unsigned char>(c) / 16));
+        text(safe.hex_digit(static_cast<unsigned char>(c) % 16));
       }
     }
   }

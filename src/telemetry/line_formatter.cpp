@@ -1,3 +1,5 @@
+// The layout of an access log line in the squid, common, combined and JSON formats.
+
 #include "line_formatter.hpp"
 
 #include <ctime>
@@ -8,9 +10,9 @@
 namespace sepia::telemetry {
 namespace {
 
-constexpr Alphabet kWord(" ");
-constexpr Alphabet kPhrase("");                            // Only between quotes.
-constexpr Alphabet kUserName(" %[]", "0123456789abcdef");  // Squid's lower case.
+constexpr SafeChars kWord(" ");
+constexpr SafeChars kPhrase("");                            // Only between quotes.
+constexpr SafeChars kUserName(" %[]", "0123456789abcdef");  // Squid escapes in lower case.
 
 // The longest that each field may be, once escaped.
 constexpr std::size_t kMaxUrl = 2048;
@@ -37,7 +39,8 @@ std::array<std::string_view, 2> without_userinfo(std::string_view url) {
   return {url.substr(0, start), url.substr(at + 1)};
 }
 
-// The question mark stays, as in Squid. A fragment can hold secrets too.
+// Removes the query, and the fragment, which can hold secrets too. The question mark stays, as in
+// Squid.
 std::string_view without_query(std::string_view url) {
   url = url.substr(0, url.find('#'));
   const std::size_t mark = url.find('?');
@@ -53,7 +56,7 @@ std::uint64_t milliseconds(Duration duration) {
   return std::max<std::int64_t>(duration.count(), 0);
 }
 
-// One outcome, in any of the formats.
+// Writes one outcome in any of the formats.
 class Line {
  public:
   Line(char* buffer, const Outcome& outcome, LineStyle style)
@@ -190,8 +193,8 @@ class Line {
     json_string(key, !raw.empty(), [&] { out_.escaped(raw, kPhrase, limit); });
   }
 
-  void field(std::string_view raw, const Alphabet& alphabet, std::size_t limit) {
-    raw.empty() ? out_.text('-') : out_.escaped(raw, alphabet, limit);
+  void field(std::string_view raw, const SafeChars& safe, std::size_t limit) {
+    raw.empty() ? out_.text('-') : out_.escaped(raw, safe, limit);
   }
 
   void client() {
@@ -201,7 +204,7 @@ class Line {
   }
 
   void user() {
-    // A user of that name must not pass for nobody.
+    // A user named "-" is escaped, since a plain "-" means that there is no user.
     outcome_.user == "-" ? out_.text("%2d") : field(outcome_.user, kUserName, kMaxUser);
   }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// Formats a request's outcome as one line of the access log.
+
 #include <array>
 #include <cstdint>
 #include <optional>
@@ -18,14 +20,15 @@ struct alignas(8) LineStyle {
   std::uint8_t ipv6_prefix = 128;
 };
 
-// Turns outcomes into lines of the access log, without allocating. Not thread-safe.
+// Never allocates. Not thread-safe.
 class LineFormatter {
  public:
-  // With the newline. GoAccess reads the rest of a longer line as a new one, which would let a
-  // client forge entries, and a pipe does not take a longer one in a single piece.
+  // The longest line, including its newline. GoAccess reads the rest of a longer line as a new one,
+  // which would let a client forge entries. Also, a longer write to a pipe is not atomic.
   static constexpr std::size_t kMaxLine = 4095;
 
-  // Printable ASCII and one final newline, whatever the outcome holds. Valid until the next call.
+  // The line is printable ASCII with one final newline, whatever the outcome holds. It is valid
+  // until the next call.
   std::string_view format(const Outcome& outcome, LineStyle style);
 
  private:

@@ -1,5 +1,7 @@
 #pragma once
 
+// The bounded queue that carries log lines from one thread to the log's writer thread.
+
 #include <algorithm>
 #include <atomic>
 #include <cstring>
@@ -10,11 +12,11 @@
 
 namespace sepia::telemetry {
 
-// A lock-free ring of whole lines, from one producer to one consumer.
+// A lock-free ring buffer of whole lines, with one producer and one consumer.
 //
-// The positions only grow. They are sequentially consistent so that a producer, which pushes and
-// then asks whether the consumer sleeps, and a consumer, which says that it sleeps and then looks
-// at the queue, cannot miss each other.
+// The positions only grow. They are sequentially consistent to prevent a lost wake-up: the producer
+// pushes and then checks whether the consumer is asleep, while the consumer marks itself asleep and
+// then checks the queue.
 class LineQueue {
  public:
   // `capacity` is a power of two.

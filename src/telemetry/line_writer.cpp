@@ -1,3 +1,6 @@
+// The log writer's thread. In each round it drains the queues into the file, carries out pending
+// commands, and reports lost lines.
+
 #include "line_writer.hpp"
 
 #include <condition_variable>
@@ -19,14 +22,16 @@ namespace {
 
 using SteadyClock = std::chrono::steady_clock;
 
-constexpr Duration kLongestWait{2000};
-constexpr Duration kPatienceAtExit{500};
-// How long the thread keeps to its interval after the last line, before it sleeps until woken.
+constexpr Duration kCommandTimeout{2000};
+constexpr Duration kWriteTimeoutAtExit{500};
+// How long after the last line the thread keeps polling at its interval. Then it sleeps until it is
+// woken.
 constexpr Duration kLinger{1000};
-// How long no line must be lost before the trouble counts as over. It also limits the messages.
-constexpr Duration kRecovery{1000};
+// An outage is over once no line has been lost for this long. This also limits the rate of
+// warnings.
+constexpr Duration kRecoveryTime{1000};
 
-// What other threads ask of the writer's next round.
+// The commands that other threads have posted for the writer's next round.
 struct PendingCommands {
   std::optional<LogFile> file;
   std::function<void()> at_switch;
@@ -34,7 +39,8 @@ struct PendingCommands {
   bool stop = false;
 };
 
-// A closed pipe or a file size limit then fails the write instead of ending the process.
+// With signals blocked, a closed pipe or a file size limit fails the write instead of ending the
+// process.
 void block_signals() {
   sigset_t all;
   ::sigfillset(&all);
@@ -63,17 +69,19 @@ class LineWriter::Impl {
     if (filling || (asleep_ && asleep_.exchange(false))) wake();
   }
 
-  // Returns a ticket for await().
-  std::uint64_t order(const std::function<void(PendingCommands&)>& amend) {
+  // Lets `update` change the pending commands, and wakes the thread. Returns a ticket for await().
+  std::uint64_t post(const std::function<void(PendingCommands&)>& update) {
     const std::lock_guard lock(mutex_);
-    amend(commands_);
+    update(commands_);
     wake();
     return ++last_ticket_;
   }
 
+  // Waits until the round that handles `ticket` has run. Returns false on a timeout.
   bool await(std::uint64_t ticket) {
     std::unique_lock lock(mutex_);
-    if (served_.wait_for(lock, kLongestWait, [&] { return served_ticket_ >= ticket; })) return true;
+    if (served_.wait_for(lock, kCommandTimeout, [&] { return served_ticket_ >= ticket; }))
+      return true;
     abandoned_ = commands_.stop;
     return false;
   }
@@ -87,14 +95,14 @@ class LineWriter::Impl {
   void run() {
     block_signals();
     for (bool stop = false; !stop;) {
-      pause();
+      wait_for_work();
       std::unique_lock lock(mutex_);
       stop = commands_.stop;
       PendingCommands commands = std::exchange(commands_, {.stop = stop});
       const std::uint64_t ticket = last_ticket_;
       lock.unlock();
 
-      serve(commands);
+      run_round(commands);
 
       lock.lock();
       served_ticket_ = ticket;
@@ -113,8 +121,8 @@ class LineWriter::Impl {
     return all;
   }
 
-  void pause() {
-    if (sink_->has_backlog()) return;  // The sink waits for room instead.
+  void wait_for_work() {
+    if (sink_->has_backlog()) return;  // The sink's flush waits instead.
     int timeout_ms = static_cast<int>(options_.interval.count());
     if (timeout_ms == 0 || SteadyClock::now() > last_line_ + kLinger) {
       asleep_ = true;
@@ -127,32 +135,32 @@ class LineWriter::Impl {
     if (asleep_) asleep_ = false;
   }
 
-  void serve(PendingCommands& commands) {
-    if (commands.stop) sink_->set_patience(kPatienceAtExit);
-    // Taking nothing new while old lines wait is what bounds the backlog.
+  void run_round(PendingCommands& commands) {
+    if (commands.stop) sink_->set_write_timeout(kWriteTimeoutAtExit);
+    // The queues are not drained while older lines wait in the sink. This bounds the backlog.
     logger_.flush();
     const bool blocked = sink_->has_backlog();
     if (commands.at_switch) commands.at_switch();
-    if (!blocked) collect();
+    if (!blocked) drain_queues();
     if (!blocked && sink_->file()) logger_.flush();
 
-    if (commands.reopen) reopen_failed_ = false;  // Each order gets its own message.
+    if (commands.reopen) reopen_failed_ = false;  // Each failed reopen() gets its own warning.
     if (!commands.file && (commands.reopen || reopen_failed_)) commands.file = open_again();
     if (commands.file) {
       if (std::exchange(reopen_failed_, false)) warn("writing to the new file");
       sink_->set_file(std::move(*commands.file));
-      if (blocked) collect();
+      if (blocked) drain_queues();
     }
     if (commands.file || !sink_->file()) logger_.flush();
 
     if (commands.stop) {
-      if (sink_->has_backlog()) collect();
+      if (sink_->has_backlog()) drain_queues();
       sink_->drop_backlog();
     }
     report_losses(commands.stop);
   }
 
-  void collect() {
+  void drain_queues() {
     for (LineQueue* queue : queues()) {
       queue->drain([this](std::string_view lines) {
         logger_.log(spdlog::level::info, spdlog::string_view_t(lines));
@@ -161,7 +169,7 @@ class LineWriter::Impl {
     }
   }
 
-  // After a failure each round tries again: rotation will soon delete the old file.
+  // After a failure every round tries again, because log rotation will soon delete the old file.
   std::optional<LogFile> open_again() {
     if (sink_->file().path().empty()) return std::nullopt;
     try {
@@ -174,23 +182,23 @@ class LineWriter::Impl {
     }
   }
 
-  // Says once that lines are being lost, and at the end of the trouble how many.
+  // Warns once when lines start to be lost, and again with their number when the outage ends.
   void report_losses(bool stopping) {
     const std::uint64_t count = dropped();
     if (count != dropped_seen_ && sink_->file()) {
-      if (!dropped_before_trouble_) {
-        dropped_before_trouble_ = dropped_seen_;
+      if (!dropped_before_outage_) {
+        dropped_before_outage_ = dropped_seen_;
         warn("dropping lines: " + (sink_->error() != 0 ? errno_text(sink_->error())
                                                        : "they are not being read fast enough"));
       }
       last_loss_ = SteadyClock::now();
     }
     dropped_seen_ = count;
-    const bool recovered = !sink_->has_backlog() && last_line_ > last_loss_ + kRecovery;
-    if (dropped_before_trouble_ && (recovered || stopping)) {
+    const bool recovered = !sink_->has_backlog() && last_line_ > last_loss_ + kRecoveryTime;
+    if (dropped_before_outage_ && (recovered || stopping)) {
       warn(fmt::format("{}lines dropped: {}", stopping ? "" : "writing again; ",
-                       count - *dropped_before_trouble_));
-      dropped_before_trouble_.reset();
+                       count - *dropped_before_outage_));
+      dropped_before_outage_.reset();
     }
   }
 
@@ -198,27 +206,29 @@ class LineWriter::Impl {
     if (!abandoned_) log::warning("{}: {}", options_.name, message);
   }
 
-  // Producers read this cache line for every line, and it changes only around a sleep.
+  // Producers read this cache line for every log line. It changes only when the thread sleeps or
+  // wakes.
   alignas(kCacheLine) std::atomic<bool> asleep_{false};
   std::atomic<bool> abandoned_{false};  // The owner is gone, and the default logger may be too.
   const Options options_;
   const UniqueFd wakeup_;
 
-  alignas(kCacheLine) mutable std::mutex mutex_;  // For this group. Never held across a write.
+  // Guards the members down to served_ticket_. Never held across a write.
+  alignas(kCacheLine) mutable std::mutex mutex_;
   std::condition_variable served_;
   std::vector<std::unique_ptr<LineQueue>> queues_;
   PendingCommands commands_;
   std::uint64_t last_ticket_ = 0;
   std::uint64_t served_ticket_ = 0;
 
-  // The thread's own.
+  // Used by the writer thread.
   const std::shared_ptr<BatchSink> sink_;
   spdlog::logger logger_;
   SteadyClock::time_point last_line_;
   SteadyClock::time_point last_loss_;
   bool reopen_failed_ = false;
   std::uint64_t dropped_seen_ = 0;
-  std::optional<std::uint64_t> dropped_before_trouble_;
+  std::optional<std::uint64_t> dropped_before_outage_;
 };
 
 LineWriter::LineWriter(Options options, LogFile file)
@@ -228,7 +238,7 @@ LineWriter::LineWriter(Options options, LogFile file)
 }
 
 LineWriter::~LineWriter() {
-  if (impl_->await(impl_->order([](PendingCommands& commands) { commands.stop = true; }))) {
+  if (impl_->await(impl_->post([](PendingCommands& commands) { commands.stop = true; }))) {
     thread_.join();
   } else {
     thread_.detach();
@@ -244,18 +254,18 @@ void LineWriter::write(LineQueue& queue, std::string_view line) {
 }
 
 void LineWriter::switch_to(LogFile file, std::function<void()> at_switch) {
-  impl_->await(impl_->order([&](PendingCommands& commands) {
+  impl_->await(impl_->post([&](PendingCommands& commands) {
     commands.file = std::move(file);
     commands.at_switch = std::move(at_switch);
   }));
 }
 
 void LineWriter::reopen() {
-  impl_->order([](PendingCommands& commands) { commands.reopen = true; });
+  impl_->post([](PendingCommands& commands) { commands.reopen = true; });
 }
 
 void LineWriter::flush() {
-  impl_->await(impl_->order([](PendingCommands&) {}));
+  impl_->await(impl_->post([](PendingCommands&) {}));
 }
 
 std::uint64_t LineWriter::dropped() const {

@@ -1,5 +1,7 @@
 #pragma once
 
+// The background writer that the access log and the diagnostic log each use.
+
 #include <functional>
 #include <memory>
 #include <string>
@@ -24,7 +26,7 @@ class LineWriter {
   };
 
   LineWriter(Options options, LogFile file);
-  // Writes what is queued. A thread that is stuck in a write is left behind.
+  // Writes what is queued. If the thread is stuck in a write, it is detached.
   ~LineWriter();
 
   // A queue for one producer. It lives as long as this.
@@ -32,10 +34,11 @@ class LineWriter {
   // `line` ends with its only newline.
   void write(LineQueue& queue, std::string_view line);
 
-  // Earlier lines go to the old file if it takes them, and all others to `file`. The writer's
-  // thread calls `at_switch` between the two, perhaps after this object is gone.
+  // Changes the destination. Earlier lines go to the old file if it accepts them, and all others to
+  // `file`. The writer's thread calls `at_switch` between the two, possibly after this object has
+  // been destroyed.
   void switch_to(LogFile file, std::function<void()> at_switch);
-  // Does not wait.
+  // Opens the file's path again, for log rotation. Does not wait.
   void reopen();
   void flush();
 

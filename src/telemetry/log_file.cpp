@@ -1,3 +1,5 @@
+// Writes log lines to a descriptor, and repairs a partly written line after an error or a crash.
+
 #include "log_file.hpp"
 
 #include <algorithm>
@@ -14,15 +16,15 @@
 namespace sepia::telemetry {
 namespace {
 
-bool wait_for_room(int fd, LogFile::Deadline deadline) {
+bool wait_until_writable(int fd, LogFile::Deadline deadline) {
   const auto left =
       std::chrono::ceil<std::chrono::milliseconds>(deadline - LogFile::Deadline::clock::now());
   pollfd request{fd, POLLOUT, 0};
   return left.count() > 0 && ::poll(&request, 1, static_cast<int>(left.count())) > 0;
 }
 
-// A pipe that has room takes this much at once and in one piece, so the write does not block, and
-// no other writer's output lands inside a line.
+// The first lines of `text` that fit in PIPE_BUF. A writable pipe accepts that much atomically, so
+// the write does not block, and no other writer's output lands inside a line.
 std::string_view atomic_piece(std::string_view text) {
   text = text.substr(0, PIPE_BUF);
   const std::size_t last = text.rfind('\n');
@@ -54,7 +56,8 @@ LogFile LogFile::inherit(int fd) {
 
 LogFile::Written LogFile::write(std::string_view lines, Deadline deadline) {
   if (!fd_) return {0, EBADF};
-  // Not judged on opening: the LogFile that this one replaces may then be writing to the file.
+  // Checked at the first write and not on opening, when the LogFile that this one replaces may
+  // still be writing to the file.
   if (!std::exchange(used_, true)) torn_ = ends_in_mid_line();
   if (torn_) {
     std::size_t done = 0;
@@ -63,16 +66,16 @@ LogFile::Written LogFile::write(std::string_view lines, Deadline deadline) {
     torn_ = false;
   }
 
-  std::size_t done = begun_;
+  std::size_t done = partial_bytes_;
   const int error = write_some(lines, done, deadline);
   const std::size_t whole = lines.substr(0, done).rfind('\n') + 1;  // Zero if there is none.
-  begun_ = done - whole;
-  if (error != 0 && begun_ != 0) torn_ = !take_back(std::exchange(begun_, 0));
+  partial_bytes_ = done - whole;
+  if (error != 0 && partial_bytes_ != 0) torn_ = !truncate_tail(std::exchange(partial_bytes_, 0));
   return {whole, error};
 }
 
 int LogFile::write_some(std::string_view text, std::size_t& done, Deadline deadline) const {
-  while (done < text.size() && (regular_ || wait_for_room(fd_.get(), deadline))) {
+  while (done < text.size() && (regular_ || wait_until_writable(fd_.get(), deadline))) {
     const std::string_view piece = regular_ ? text.substr(done) : atomic_piece(text.substr(done));
     const ssize_t count = ::write(fd_.get(), piece.data(), piece.size());
     if (count > 0) {
@@ -86,7 +89,7 @@ int LogFile::write_some(std::string_view text, std::size_t& done, Deadline deadl
   return 0;
 }
 
-// As it may after a crash.
+// Whether the file ends in a partial line, as it may after a crash.
 bool LogFile::ends_in_mid_line() const {
   if (!regular_ || path_.empty()) return false;
   const UniqueFd reader(::open(path_.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
@@ -95,12 +98,12 @@ bool LogFile::ends_in_mid_line() const {
          ::read(reader.get(), &last, 1) == 1 && last != '\n';
 }
 
-bool LogFile::take_back(std::size_t bytes) const {
+bool LogFile::truncate_tail(std::size_t bytes) const {
   if (!regular_) return false;
   const off_t end = ::lseek(fd_.get(), 0, SEEK_CUR);
   const off_t start = end - static_cast<off_t>(bytes);
   struct stat status{};
-  // What another writer has added since is not ours to cut.
+  // Do not truncate if another writer has appended to the file since.
   return ::fstat(fd_.get(), &status) == 0 && status.st_size == end &&
          ::ftruncate(fd_.get(), start) == 0 && ::lseek(fd_.get(), start, SEEK_SET) == start;
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+// The destination of a log, written so that a reader never sees two lines run together.
+
 #include <chrono>
 #include <string>
 #include <string_view>
@@ -22,16 +24,17 @@ class LogFile {
   LogFile() = default;
   // Appends to `path`, creating it if need be. Throws Error.
   static LogFile open(const std::string& path);
-  // Shares a descriptor of the process, without changing its flags. Closed if that one is.
+  // Duplicates one of the process's descriptors, without changing its flags. The result is closed
+  // if `fd` is.
   static LogFile inherit(int fd);
 
   explicit operator bool() const { return static_cast<bool>(fd_); }
   // Empty unless it came from open().
   const std::string& path() const { return path_; }
 
-  // Waits for room until `deadline`; only a stalled disk holds it for longer. If time ran out, the
-  // next call must start with the lines that were left. After an error it may start anywhere: the
-  // piece of a line is taken back, or else ended with a newline.
+  // Waits until `deadline` for the file to accept the lines; only a stalled disk blocks for longer.
+  // If time ran out, the next call must start with the unwritten lines. After an error the next
+  // call may start anywhere: a partly written line is truncated, or else ended with a newline.
   Written write(std::string_view lines, Deadline deadline);
 
  private:
@@ -39,14 +42,14 @@ class LogFile {
 
   int write_some(std::string_view text, std::size_t& done, Deadline deadline) const;
   bool ends_in_mid_line() const;
-  bool take_back(std::size_t bytes) const;
+  bool truncate_tail(std::size_t bytes) const;
 
   UniqueFd fd_;
   std::string path_;
   bool regular_ = false;
   bool used_ = false;
-  bool torn_ = false;      // It ends in a piece of a line that will never be finished.
-  std::size_t begun_ = 0;  // Bytes of the next call's first line that are already written.
+  bool torn_ = false;              // The file ends in a partial line that will never be completed.
+  std::size_t partial_bytes_ = 0;  // Bytes of the next call's first line that are already written.
 };
 
 }  // namespace sepia::telemetry

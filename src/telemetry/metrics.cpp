@@ -1,3 +1,6 @@
+// Counts outcomes in one shard for each thread, and merges the shards into snapshots and time
+// series.
+
 #include "sepia/telemetry/metrics.hpp"
 
 #include <algorithm>
@@ -54,7 +57,7 @@ struct alignas(kCacheLine) Shard {
     const Traffic passed = traffic_of(outcome);
     for (std::size_t i = 0; i < traffic.size(); ++i) traffic[i].add(passed.*kTrafficFields[i]);
     by_initiator[static_cast<std::size_t>(outcome.initiator)].add(passed.origin_bytes);
-    // Clients that are turned away have no say in what the dashboard lists.
+    // Denied requests are left out, so that unauthorised clients cannot put names on the dashboard.
     if (!outcome.host.empty() && outcome.result != Result::denied) hosts.add(outcome.host, passed);
     if (outcome.initiator != Initiator::client) return;
 
@@ -223,7 +226,7 @@ struct Metrics::Impl {
   const std::uint64_t seed = std::random_device()();
   PerThread<Shard> shards;
 
-  alignas(kCacheLine) std::mutex history_mutex;  // For the rest.
+  alignas(kCacheLine) std::mutex history_mutex;  // Guards the members below.
   Totals at_last_tick;
   History last_hour{std::chrono::seconds(10), 360, started};
   History last_day{std::chrono::minutes(5), 288, started};

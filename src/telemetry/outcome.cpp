@@ -1,3 +1,6 @@
+// The names of an outcome: its metric labels, Squid's result tags and hierarchy codes, and its
+// Cache-Status text.
+
 #include "sepia/telemetry/outcome.hpp"
 
 #include <fmt/format.h>
@@ -10,13 +13,13 @@
 namespace sepia::telemetry {
 namespace {
 
-struct ResultFacts {
+struct ResultInfo {
   std::string_view name;
   std::string_view tag;
   bool hit = false;
 };
 
-constexpr ResultFacts facts_of(Result result) {
+constexpr ResultInfo info_of(Result result) {
   switch (result) {
     case Result::none:
       break;
@@ -93,11 +96,11 @@ void append_parameter(std::string& out, std::string_view prefix, std::int64_t va
 }  // namespace
 
 bool is_hit(Result result) {
-  return facts_of(result).hit;
+  return info_of(result).hit;
 }
 
 std::string_view name_of(Result result) {
-  return facts_of(result).name;
+  return info_of(result).name;
 }
 
 std::string_view name_of(Initiator initiator) {
@@ -119,7 +122,7 @@ std::string_view name_of(Initiator initiator) {
 std::array<std::string_view, 3> result_tag_parts(const Outcome& outcome) {
   std::string_view prefix = outcome.collapsed ? "TCP_CF_" : "TCP_";
   if (outcome.result == Result::none) prefix = "NONE_";
-  return {prefix, facts_of(outcome.result).tag, ending_suffix(outcome.ending)};
+  return {prefix, info_of(outcome.result).tag, ending_suffix(outcome.ending)};
 }
 
 std::string_view hierarchy_code(NextHop next_hop) {

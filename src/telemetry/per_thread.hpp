@@ -1,5 +1,7 @@
 #pragma once
 
+// Per-thread state and single-writer counters, which let I/O threads record without locking.
+
 #include <atomic>
 #include <cstdint>
 #include <memory>
@@ -56,7 +58,7 @@ class PerThread {
     T* item = nullptr;
   };
 
-  // Addresses are reused, so they cannot tell owners apart.
+  // Each PerThread has a unique id. Its address would not do, because addresses are reused.
   static inline std::atomic<std::uint64_t> next_id_{1};
   const std::uint64_t id_ = next_id_++;
   mutable std::mutex mutex_;

@@ -1,3 +1,5 @@
+// Exports a metrics snapshot in Prometheus's text format.
+
 #include <algorithm>
 #include <limits>
 

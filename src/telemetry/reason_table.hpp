@@ -1,5 +1,7 @@
 #pragma once
 
+// Counts requests by the reason why they failed or were not stored.
+
 #include <array>
 #include <string_view>
 #include <vector>
@@ -14,7 +16,8 @@ namespace sepia::telemetry {
 // Requests and bytes by token, in fixed memory. One thread adds; any thread reads.
 class ReasonTable {
  public:
-  static constexpr std::size_t kCapacity = 64;  // With "other", which takes the overflow.
+  // Includes the row "other", which takes the overflow.
+  static constexpr std::size_t kCapacity = 64;
 
   void add(std::string_view token, std::uint64_t bytes) {
     Row& row = row_for(token.substr(0, kMaxToken));

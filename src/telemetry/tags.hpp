@@ -1,5 +1,7 @@
 #pragma once
 
+// Squid's result tags and hierarchy codes, as the access log writes them.
+
 #include <array>
 #include <string_view>
 

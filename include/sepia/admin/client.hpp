@@ -1,5 +1,8 @@
 #pragma once
 
+// A blocking HTTP client for the admin listener, used by `sepia stats`, `explain`, `purge` and
+// `health`.
+
 #include <string>
 #include <string_view>
 
@@ -11,8 +14,8 @@ namespace sepia::admin {
 struct Call {
   std::string_view method = "GET";
   std::string_view path;
-  std::string_view parameter;  // Empty for none.
-  std::string_view value;      // Any bytes.
+  std::string_view parameter;  // The name of the query parameter; empty for none.
+  std::string_view value;      // Its value, not yet percent-encoded.
   Duration timeout = std::chrono::seconds(90);
 };
 
@@ -21,11 +24,12 @@ struct Answer {
   std::string body;
 };
 
-// Where a client on this host finds a listener: an unspecified address means loopback.
+// The address at which a client on this host reaches `listener`. A wildcard address becomes
+// loopback.
 Endpoint reachable_at(Endpoint listener);
 
-// One request, straight to the listener that `options` describe. Blocks. Throws Error, naming the
-// address, if no whole answer comes.
+// Sends one request directly to the listener that `options` describe, and blocks until it is
+// answered. Throws Error, naming the address, if no complete response arrives.
 Answer ask(const Options& options, const Call& call);
 
 }  // namespace sepia::admin

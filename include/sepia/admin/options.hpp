@@ -1,5 +1,7 @@
 #pragma once
 
+// The settings of the admin listener.
+
 #include <optional>
 #include <string>
 

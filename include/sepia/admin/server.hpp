@@ -1,5 +1,8 @@
 #pragma once
 
+// The admin listener: an HTTP server for the dashboard, the JSON API, /metrics and /healthz.
+// docs/reference/admin.md describes the routes.
+
 #include <memory>
 #include <optional>
 #include <string>
@@ -16,42 +19,43 @@ class Diagnostics;
 class Metrics;
 }  // namespace sepia::telemetry
 
-// docs/reference/admin.md describes the routes.
 namespace sepia::admin {
 
-// What the listener reports on.
+// The parts of the running proxy that the listener reports on.
 struct Services {
   cache::Cache& cache;
   const cache::CurrentUrlRules& url_rules;
   const telemetry::Metrics& metrics;
   const telemetry::AccessLog& access_log;
-  const telemetry::Diagnostics* diagnostics = nullptr;  // Null if there is no queue to drop lines.
+  // Null if diagnostics are written without a queue, and so are never dropped.
+  const telemetry::Diagnostics* diagnostics = nullptr;
 };
 
 // Whether the proxy can take new clients.
 enum class ProxyState { serving, unresponsive, stopping };
 
-// The admin listener, on threads of its own. For one controlling thread. If the options name no
-// address, it does nothing.
+// Runs the listener on its own threads. Call its methods from one thread only. If the options name
+// no address, it does nothing.
 class Server {
  public:
-  // Binds. Throws Error.
+  // Binds the listening socket. Throws Error.
   explicit Server(const Options& options);
   ~Server();
 
-  // As bound: a port of zero has become a real one.
+  // The bound address. If the options gave port 0, this has the port that the kernel chose.
   std::optional<Endpoint> endpoint() const;
 
   // The services must outlive stop().
   void start(const Services& services);
-  // Drops every connection, calls off a purge that is still searching, and joins the threads.
+  // Closes every connection, cancels a purge that is still searching, and joins the threads.
   void stop();
 
   void set_proxy_state(ProxyState state);
 
-  // Throws Error if the address as bound would be left without a token that it needs.
+  // Throws Error if `token` is empty and the bound address is not loopback.
   void check_token(const std::string& token) const;
-  // Requires check_token(). Holds from the next request on, on open connections too.
+  // `token` must have passed check_token(). It applies from the next request on, also on
+  // connections that are already open.
   void set_token(const std::string& token);
 
  private:

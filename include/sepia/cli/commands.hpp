@@ -1,8 +1,10 @@
 #pragma once
 
+// The entry point of the command line.
+
 namespace sepia::cli {
 
-// The `sepia` program. Returns its exit status.
+// Runs the `sepia` program and returns its exit status.
 int run(int argc, char** argv);
 
 }  // namespace sepia::cli

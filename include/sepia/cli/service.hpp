@@ -1,5 +1,7 @@
 #pragma once
 
+// The running proxy as one object, which `sepia serve` and the tests construct from settings.
+
 #include <optional>
 #include <string>
 #include <vector>
@@ -13,7 +15,7 @@
 
 namespace sepia::cli {
 
-// The running proxy: every module, wired together. For one controlling thread.
+// Owns every module and connects them. Call its methods from one thread only.
 class Service {
  public:
   // Serves as soon as it is constructed. Throws Error. `diagnostics`, if any, must outlive this.
@@ -28,8 +30,8 @@ class Service {
   telemetry::AccessLog& access_log() { return access_log_; }
   telemetry::Metrics& metrics() { return metrics_; }
 
-  // Applies all that can change while it runs, or else throws Error and applies nothing. Returns
-  // the keys of the settings that differ and need a restart.
+  // Applies every reloadable setting, or else throws Error and applies none. Returns the keys of
+  // the changed settings that need a restart.
   std::vector<std::string> reload(const config::Settings& settings);
 
   // Call about once a second. Returns whether the I/O threads are answering.
@@ -37,7 +39,7 @@ class Service {
 
  private:
   const config::Settings started_with_;
-  // First, so that a taken port is found before the store is touched.
+  // Constructed first, so that a port in use is reported before the store is opened.
   proxy::Server server_;
   admin::Server admin_;
   telemetry::AccessLog access_log_;
@@ -46,7 +48,7 @@ class Service {
   cache::CurrentUrlRules url_rules_;  // For the admin listener.
   std::unique_ptr<dns::Resolver> resolver_;
   unsigned ticks_ = 0;
-  unsigned silent_ticks_ = 0;  // In a row.
+  unsigned unresponsive_ticks_ = 0;  // Consecutive ticks in which the I/O threads did not answer.
 };
 
 }  // namespace sepia::cli

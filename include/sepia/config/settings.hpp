@@ -1,5 +1,7 @@
 #pragma once
 
+// The result of loading the configuration.
+
 #include <filesystem>
 #include <map>
 #include <string>
@@ -26,7 +28,7 @@ struct Settings {
   // Where admin.token and cache.eviction.subjects were read from, if from a file.
   std::filesystem::path token_file;
   std::filesystem::path subjects_file;
-  // By key, for each setting that was given: "FILE:LINE", the variable or the flag.
+  // Where each given setting came from, by key: "FILE:LINE", the variable or the flag.
   std::map<std::string, std::string> origins;
 };
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// The access log and its options.
+
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -8,21 +10,21 @@
 
 namespace sepia::telemetry {
 
-// docs/reference/logs.md describes each.
+// docs/reference/logs.md describes each format.
 enum class LogFormat { squid, common, combined, json };
 
 struct AccessLogOptions {
   std::string path = "-";  // "-" is the inherited standard output; "" or "none" is off.
   LogFormat format = LogFormat::squid;
-  bool strip_query = true;  // Of the URL and the Referer.
+  bool strip_query = true;  // Applies to the URL and the Referer.
   // How many leading bits of a client's address are logged.
   unsigned ipv4_prefix = 32;
   unsigned ipv6_prefix = 128;
 };
 
-// One line for each client request. Lines wait in a bounded queue of the recording thread, and a
-// thread of the log's own writes them out within about 50 ms. When the destination fails or falls
-// behind, whole lines are dropped and counted. Thread-safe.
+// Writes one line for each client request. Lines wait in a bounded queue that belongs to the
+// recording thread, and a writer thread writes them out within about 50 ms. When the destination
+// fails or falls behind, whole lines are dropped and counted. Thread-safe.
 class AccessLog {
  public:
   // Throws Error if the file cannot be opened or a prefix is out of range.
@@ -30,15 +32,17 @@ class AccessLog {
   // Writes what is queued, for two seconds at most.
   ~AccessLog();
 
-  // Never blocks. After a thread's first call it neither allocates nor locks, and its only system
-  // call wakes the writer: after a second of silence, or once for each MiB of a burst.
+  // Never blocks. After a thread's first call it neither allocates nor locks. Its only system call
+  // wakes the writer thread, which happens after a second without lines, or once for each MiB of a
+  // burst.
   void record(const Outcome& outcome);
 
-  // Loses no line. May block. Throws as the constructor does, and then keeps the old options.
+  // Applies new options without losing a line. May block. Throws as the constructor does, and then
+  // keeps the old options.
   void reconfigure(const AccessLogOptions& options);
 
-  // For rotation. Returns at once; the writer flushes, opens the path anew, then swaps. If the
-  // path cannot be opened, it keeps the old file and says so.
+  // For log rotation. Returns at once; the writer thread flushes, opens the path again and switches
+  // to the new file. If the path cannot be opened, it keeps the old file and logs a warning.
   void reopen();
 
   // Waits until earlier lines and reopen() calls are dealt with, or the destination proves to be

@@ -1,5 +1,7 @@
 #pragma once
 
+// The diagnostic log: the messages of sepia::log, written to standard error by a background thread.
+
 #include <cstdint>
 #include <memory>
 
@@ -7,9 +9,9 @@
 
 namespace sepia::telemetry {
 
-// While it lives, sepia::log writes timestamped lines to standard error and never waits for it:
-// lines that do not fit a bounded queue are dropped and counted.
-// It replaces spdlog's default logger, so create and destroy it while no other thread logs.
+// While this object exists, sepia::log writes timestamped lines to standard error and never blocks
+// on it. Lines that do not fit a bounded queue are dropped and counted. It replaces spdlog's
+// default logger, so create and destroy it while no other thread logs.
 class Diagnostics {
  public:
   explicit Diagnostics(log::Level level = log::Level::info);

@@ -1,5 +1,8 @@
 #pragma once
 
+// Traffic statistics: counters, a latency histogram, time series and the busiest hosts, and their
+// export in Prometheus's format.
+
 #include <array>
 #include <cstdint>
 #include <memory>
@@ -23,7 +26,7 @@ inline constexpr std::array<std::string_view, 6> kStatusClasses{"none", "1xx", "
 std::string_view name_of(Result result);
 std::string_view name_of(Initiator initiator);
 
-// What passed in some span of time. A transfer counts when it ends.
+// The traffic of some span of time. A transfer is counted when it ends.
 struct Traffic {
   std::uint64_t requests = 0;         // From clients, of every kind.
   std::uint64_t cache_requests = 0;   // Those that were not tunnels, denied or unclassified.
@@ -33,11 +36,12 @@ struct Traffic {
   std::uint64_t origin_bytes = 0;     // Body bytes from origins, for any initiator.
   std::uint64_t tunnelled_bytes = 0;  // In both directions. No other figure includes them.
 
-  // From 0 to 1; zero when nothing passed.
+  // From 0 to 1; zero when there was no traffic.
   double hit_ratio() const;
   double byte_hit_ratio() const;
 };
 
+// All traffic since the start, with breakdowns.
 struct Totals : Traffic {
   std::array<std::uint64_t, kResultCount> requests_by_result{};            // By Result.
   std::array<std::uint64_t, kStatusClasses.size()> requests_by_status{};   // As kStatusClasses.
@@ -49,6 +53,7 @@ struct Totals : Traffic {
   std::uint64_t tunnel_sent_bytes = 0;      // To origins.
 };
 
+// The requests that failed, or were not stored, for one reason.
 struct Reason {
   std::string token;  // "other" stands for all that did not fit the table.
   std::uint64_t requests = 0;
@@ -59,20 +64,22 @@ struct Reason {
 struct Latency {
   static constexpr std::array<std::int64_t, 14> kBoundsMs{1,   2,   5,    10,   25,   50,    100,
                                                           250, 500, 1000, 2500, 5000, 10000, 60000};
-  // counts[i] took at most kBoundsMs[i] and more than the bound before; the last has no bound.
+  // counts[i] is the number of requests that took at most kBoundsMs[i], and more than the previous
+  // bound. The last bucket has no upper bound.
   std::array<std::uint64_t, kBoundsMs.size() + 1> counts{};
   Duration sum{0};
 };
 
-// points[i] covers `step` from start + i * step. There are no gaps; the last is still filling.
+// A time series. points[i] covers `step` from start + i * step. There are no gaps, and the last
+// point is still incomplete.
 struct Series {
   Time start;
   Duration step{0};
   std::vector<Traffic> points;
 };
 
-// Counted since the host last entered a bounded table, so the figures are lower bounds. Hosts
-// with a large share of the bytes stay in it.
+// The traffic of one destination host. It is counted since the host last entered a bounded table,
+// so the figures are lower bounds. Hosts with a large share of the bytes stay in the table.
 struct HostCost {
   std::string host;  // Printable ASCII, but chosen by a client: escape it in pages.
   std::uint64_t requests = 0;
@@ -94,13 +101,14 @@ struct Snapshot {
   std::vector<Reason> not_stored;  // Most requests first.
   std::vector<Reason> failures;    // Most requests first.
   Latency latency;
-  Series last_hour;             // By 10 seconds.
-  Series last_day;              // By 5 minutes.
+  Series last_hour;             // In steps of 10 seconds.
+  Series last_day;              // In steps of 5 minutes.
   std::vector<HostCost> hosts;  // Most origin and tunnelled bytes first.
 };
 
-// Thread-safe. Each thread counts in memory of its own, so after a thread's first call record()
-// and the gauges neither lock nor allocate. The proxy's own fetches count only as origin bytes.
+// Collects the statistics. Thread-safe. Each thread has its own counters, so after a thread's first
+// call, record() and the gauges neither lock nor allocate. Fetches that the proxy starts itself
+// count only as origin bytes.
 class Metrics {
  public:
   // `clock` must outlive this.
@@ -122,8 +130,9 @@ class Metrics {
   std::unique_ptr<Impl> impl_;
 };
 
-// A figure from another module. Samples of one name form a family, with the first one's help and
-// kind. Names are given whole: "sepia_" first, and "_total" last on a counter.
+// A metric that another module supplies for export. Samples with the same name form a family, which
+// takes the first one's help and kind. Give the full name, with the prefix "sepia_" and, for a
+// counter, the suffix "_total".
 struct Sample {
   enum class Kind { counter, gauge };
 

@@ -1,5 +1,8 @@
 #pragma once
 
+// The record of how one request was handled, from which the access log, the Cache-Status field and
+// the metrics are all derived.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -36,11 +39,10 @@ enum class Ending : std::uint8_t { complete, timed_out, aborted };
 
 enum class NextHop : std::uint8_t { none, direct, parent, pinned };
 
-// Who wanted the transfer. The proxy's own fetches count as origin traffic and are not logged.
-// `abandoned` is the rest of a download that went on after the client who started it had left.
+// Who started the transfer. The proxy's own fetches count as origin traffic and are not logged.
+// `abandoned` is the rest of a download that continued after its client had left.
 enum class Initiator : std::uint8_t { client, revalidation, range_fill, prefetch, abandoned };
 
-// What became of one request: the one source of the access log, Cache-Status and the metrics.
 // The views hold raw text from clients and origins, and are valid only during the call that is
 // given the record.
 struct Outcome {

@@ -1,4 +1,4 @@
-// The admin API, as far as the dashboard reads it.
+// The dashboard's client for the admin API, with the types of the fields that it reads.
 
 /**
  * @typedef {{cache_requests: number, hits: number, body_bytes: number, saved_bytes: number,
@@ -30,7 +30,8 @@ const TIMEOUT_MS = 20000;
 
 export class NeedsToken extends Error {}
 
-// Not a cookie, which the browser would also send for other pages and to other ports.
+// The token is kept in sessionStorage. A browser would also send a cookie for other pages and to
+// other ports.
 /** @param {string} token */
 export function setToken(token) {
   sessionStorage.setItem(TOKEN_KEY, token);

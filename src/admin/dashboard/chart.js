@@ -1,4 +1,4 @@
-// A time chart in SVG, whose legend reads out the point under the pointer.
+// A time-series chart in SVG. Its legend shows the values at the pointer's position.
 
 import {element, shape} from './dom.js';
 import {timeOfDay} from './format.js';
@@ -28,9 +28,9 @@ const TICK_SECONDS = [10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 2
 
 /**
  * @param {number} peak
- * @returns {number} The least top of the axis that gives round labels.
+ * @returns {number} The smallest maximum, no less than `peak`, that gives round labels.
  */
-function roundTop(peak) {
+function axisMaximum(peak) {
   const step = Math.max(peak, 1000) / ROWS;
   const power = 10 ** Math.floor(Math.log10(step));
   return ROWS * power * ([1, 1.5, 2, 2.5, 4, 5].find((each) => each * power >= step) || 10);
@@ -38,13 +38,13 @@ function roundTop(peak) {
 
 /**
  * @param {number[]} times
- * @param {number} room How many labels fit.
+ * @param {number} maxLabels How many labels fit.
  * @param {Scale} x
  * @returns {SVGElement[]}
  */
-function timeLabels(times, room, x) {
+function timeLabels(times, maxLabels, x) {
   const [first, last] = [times[0], times[times.length - 1]];
-  const step = TICK_SECONDS.find((each) => (last - first) / each <= room) || 86400;
+  const step = TICK_SECONDS.find((each) => (last - first) / each <= maxLabels) || 86400;
   const zone = -60 * new Date(1000 * last).getTimezoneOffset();
   const labels = [];
   for (let time = Math.ceil((first + zone) / step) * step - zone; time <= last; time += step) {
@@ -81,7 +81,7 @@ function lines(plot, x, y) {
     const steps = values.map((value, i) => {
       if (Number.isNaN(value)) return '';
       const point = `${x(plot.times[i])},${y(value)}`;
-      // The empty stroke makes a dot of a point that has no neighbour.
+      // A zero-length stroke (h0) draws a dot for a point that has no neighbour.
       return i === 0 || Number.isNaN(values[i - 1]) ? `M${point}h0` : `L${point}`;
     });
     return shape('path', {class: `line ${colour}`, d: steps.join('')});
@@ -122,7 +122,7 @@ export class Chart {
     if (!plot || width === 0) return;
     const {times} = plot;
     const left = plot.stacked ? 68 : 40;
-    const top = plot.stacked ? roundTop(Math.max(...stack(plot).flat())) : 1;
+    const top = plot.stacked ? axisMaximum(Math.max(...stack(plot).flat())) : 1;
     /** @type {Scale} */
     const x = (time) =>
       left + (width - left - 2) * (time - times[0]) / (times[times.length - 1] - times[0]);

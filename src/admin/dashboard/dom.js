@@ -1,4 +1,5 @@
-// Every string reaches the page through these, as a text node and never as markup.
+// Helpers that build and update the DOM. Every string reaches the page through them, as a text node
+// and never as markup.
 
 /**
  * @param {string} id
@@ -28,7 +29,7 @@ export function setText(id, text) {
 }
 
 /**
- * The same for a list of elements.
+ * Like setText(), for a list of elements: equal children are left alone.
  * @param {string} id
  * @param {Element[]} children
  */

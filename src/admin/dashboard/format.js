@@ -1,4 +1,4 @@
-// Figures, as people read them.
+// Formats sizes, rates, counts, percentages and times for display.
 
 /**
  * @param {number} value
@@ -26,7 +26,7 @@ export const count = (number) =>
 /** @type {(number: number, noun: string) => string} */
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? '' : 's'}`;
 
-/** @type {(ratio: number) => string} A dash for the ratio of nothing. */
+/** @type {(ratio: number) => string} A dash for 0/0. */
 export const percent = (ratio) => (Number.isNaN(ratio) ? '–' : `${(100 * ratio).toFixed(1)}%`);
 
 /** @type {(text: string) => string} */

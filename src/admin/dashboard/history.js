@@ -1,4 +1,4 @@
-// Bandwidth and hit ratios over time.
+// Draws the charts of bandwidth and hit ratios from /api/v1/history.
 
 import {Chart} from './chart.js';
 import {byId} from './dom.js';
@@ -42,9 +42,10 @@ function toBuckets(history, stats, span) {
   history.points.forEach((point, i) => {
     const start = history.start + i * step;
     if (start + step <= from || start >= now) return;
-    // A few seconds alone would make the end of the curve jump about.
-    const opens = start % width === 0 && now - start >= width / 2;
-    if (opens || buckets.length === 0) buckets.push({end: 0, seconds: 0, points: []});
+    // A new bucket starts only once half of it has passed. One that held just a few seconds would
+    // make the end of the curve jump about.
+    const startsBucket = start % width === 0 && now - start >= width / 2;
+    if (startsBucket || buckets.length === 0) buckets.push({end: 0, seconds: 0, points: []});
     const bucket = buckets[buckets.length - 1];
     bucket.end = Math.min(start + step, now);
     bucket.seconds += bucket.end - Math.max(start, stats.time - stats.uptime_seconds);
@@ -66,7 +67,7 @@ export function showHistory(history, stats, span) {
     seconds: buckets.reduce((total, bucket) => total + bucket.seconds, 0),
     points: buckets.flatMap((bucket) => bucket.points),
   };
-  // The first bucket is drawn from its start as well, so that even one makes a line.
+  // Repeat the first bucket at its start time, so that even a single bucket draws a line.
   buckets.unshift({...buckets[0], end: buckets[0].end - buckets[0].seconds});
   const times = buckets.map((bucket) => bucket.end);
   /** @type {(name: string, colour: string, measure: Measure) => import('./chart.js').Series} */

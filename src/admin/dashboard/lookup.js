@@ -1,4 +1,4 @@
-// The box that looks up or purges a URL.
+// The form that looks up or purges a URL, and the display of its result.
 
 import {explain, purge} from './api.js';
 import {byId, element, inputById} from './dom.js';
@@ -64,7 +64,7 @@ async function lookUp(url) {
 }
 
 /** @type {(url: string) => Promise<HTMLElement[]>} */
-async function remove(url) {
+async function purgeUrl(url) {
   const {purged, target, durable} = await purge(url);
   const warning = element('p', 'error', 'The disk has failed, so a restart may undo this purge.');
   return [
@@ -77,7 +77,7 @@ async function remove(url) {
 let latestRequest = 0;
 
 /** @param {(url: string) => Promise<HTMLElement[]>} action */
-async function act(action) {
+async function runAction(action) {
   const input = inputById('url');
   if (!input.reportValidity()) return;
   const typed = input.value.trim();
@@ -92,7 +92,7 @@ async function act(action) {
 export function startLookup() {
   byId('lookup').addEventListener('submit', (event) => {
     event.preventDefault();
-    act(lookUp);
+    runAction(lookUp);
   });
-  byId('purge').addEventListener('click', () => act(remove));
+  byId('purge').addEventListener('click', () => runAction(purgeUrl));
 }

@@ -1,4 +1,5 @@
-// Keeps the page current, and asks for the token if the listener wants one.
+// The dashboard's entry point. Refreshes the page periodically, and asks for the token if the
+// listener requires one.
 
 import {NeedsToken, getHistory, getStats, getToken, setToken} from './api.js';
 import {byId, inputById, setText} from './dom.js';
@@ -45,26 +46,26 @@ function chosenSpan() {
   return Number(/** @type {HTMLInputElement} */ (byId('spans').querySelector(':checked')).value);
 }
 
-// A hidden tab rests until it is shown again.
+// A hidden tab stops refreshing until it is shown again.
 function scheduleRefresh() {
   if (!document.hidden) timer = setTimeout(refresh, REFRESH_MS);
 }
 
 async function refresh() {
   clearTimeout(timer);
-  const mine = ++latestRefresh;
+  const thisRefresh = ++latestRefresh;
   const span = chosenSpan();
   try {
     const stats = await getStats();
     const history = await getHistory(span > HOUR ? 'day' : 'hour');
-    if (mine !== latestRefresh) return;
+    if (thisRefresh !== latestRefresh) return;
     showLogin(false);
     byId('dashboard').classList.remove('outdated');
     showCacheStatus(stats.cache);
     showStats(stats);
     showHistory(history, stats, span);
   } catch (error) {
-    if (mine !== latestRefresh) return;
+    if (thisRefresh !== latestRefresh) return;
     if (error instanceof NeedsToken) {
       showLogin(true);
       return;

@@ -1,4 +1,4 @@
-// The figures and tables that come from /api/v1/stats.
+// Fills the dashboard's tiles and tables from /api/v1/stats.
 
 import {element, setChildren, setText} from './dom.js';
 import {capitalised, count, counted, duration, percent, size} from './format.js';
@@ -101,7 +101,7 @@ function showPartitions(cache) {
 
 /** @param {import('./api.js').Topic[]} topics Heaviest first. */
 function showTopics(topics) {
-  // In the order of the alphabet, words keep their places as their weights change.
+  // Sorted alphabetically, so that words keep their places as their weights change.
   const words = [...topics].sort((a, b) => a.word.localeCompare(b.word)).map(({word, weight}) => {
     const item = element('li', 'topic', word);
     item.style.setProperty('--heat', (weight / (topics[0].weight || 1)).toFixed(2));
