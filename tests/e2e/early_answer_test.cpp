@@ -1,4 +1,5 @@
-// Orders of events that only stopping the proxy can force.
+// Tests an origin's early response that arrives together with the end of the client's upload. The
+// test forces that order by pausing the proxy with SIGSTOP.
 
 #include <atomic>
 #include <csignal>
@@ -22,7 +23,7 @@ bool all_threads_stopped(pid_t pid) {
   });
 }
 
-TEST(EarlyAnswer, ThatMeetsTheUploadsEndLeavesTheConnectionUsable) {
+TEST(EarlyAnswer, ArrivingAsTheUploadEndsLeavesTheOriginConnectionUsable) {
   std::atomic<bool> answered = false;
   Origin origin;
   origin.on_head("/early", [&](const Message&, Wire& peer) {

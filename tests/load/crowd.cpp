@@ -1,3 +1,6 @@
+// Opens each kind of slow connection, keeps it stalled, and finally completes it and checks its
+// bytes.
+
 #include "crowd.hpp"
 
 #include <array>
@@ -13,19 +16,21 @@
 namespace sepia::test {
 namespace {
 
-// The largest that Sepia holds whole, and more of them than its memory tier takes.
+// kSmallSize is the largest body that Sepia keeps whole in memory. Together the small objects
+// exceed the test's memory tier.
 constexpr std::size_t kSmallSize = kMiB;
 constexpr std::size_t kSmallObjects = 8;
 constexpr std::size_t kLargeSize = 3 * kMiB;
-// Each origin connection ends with its exchange, so that the next one has to be accepted.
+// The origin closes each connection after its response, so that every fetch arrives as a new
+// connection for accept() to return.
 constexpr std::string_view kStoredOnce = "Connection: close\r\nCache-Control: max-age=3600\r\n";
 constexpr std::string_view kNeverStored = "Connection: close\r\nCache-Control: no-store\r\n";
 
-struct HabitFacts {
+struct BehaviourInfo {
   std::string_view name;
   std::uint64_t memory;
 };
-constexpr std::array<HabitFacts, 12> kHabits{{
+constexpr std::array<BehaviourInfo, 12> kBehaviours{{
     {"idle clients", 16 * kKiB},
     {"idle tunnels", 32 * kKiB},
     {"trickling heads", 256 * kKiB},
@@ -40,18 +45,19 @@ constexpr std::array<HabitFacts, 12> kHabits{{
     {"trickling unstorable bodies", 128 * kKiB},
 }};
 
-void insist(bool holds, Habit habit, std::string_view otherwise) {
-  if (!holds) throw std::runtime_error(fmt::format("{}: {}", name_of(habit), otherwise));
+void require(bool condition, Behaviour behaviour, std::string_view message) {
+  if (!condition) throw std::runtime_error(fmt::format("{}: {}", name_of(behaviour), message));
 }
 
-bool is_trickling(Habit habit) {
-  return habit == Habit::trickles_head || habit == Habit::trickles_upload ||
-         habit == Habit::origin_trickles_stored || habit == Habit::origin_trickles_relayed;
+bool is_trickling(Behaviour behaviour) {
+  return behaviour == Behaviour::trickles_head || behaviour == Behaviour::trickles_upload ||
+         behaviour == Behaviour::origin_trickles_stored ||
+         behaviour == Behaviour::origin_trickles_relayed;
 }
 
-bool is_flooded(Habit habit) {
-  return habit == Habit::ignores_stored_miss || habit == Habit::ignores_relayed_miss ||
-         habit == Habit::ignores_tunnel;
+bool is_flooded(Behaviour behaviour) {
+  return behaviour == Behaviour::ignores_stored_miss ||
+         behaviour == Behaviour::ignores_relayed_miss || behaviour == Behaviour::ignores_tunnel;
 }
 
 std::string head_for(std::string_view fields, std::string_view body) {
@@ -60,198 +66,208 @@ std::string head_for(std::string_view fields, std::string_view body) {
 
 }  // namespace
 
-std::string_view name_of(Habit habit) {
-  return kHabits.at(static_cast<std::size_t>(habit)).name;
+std::string_view name_of(Behaviour behaviour) {
+  return kBehaviours.at(static_cast<std::size_t>(behaviour)).name;
 }
 
-std::uint64_t memory_allowed_for(Habit habit) {
-  return kHabits.at(static_cast<std::size_t>(habit)).memory;
+std::uint64_t memory_allowed_for(Behaviour behaviour) {
+  return kBehaviours.at(static_cast<std::size_t>(behaviour)).memory;
 }
 
-bool Crowd::Member::goes_up() const {
-  return habit == Habit::trickles_head || habit == Habit::trickles_upload;
+bool SlowConnections::Connection::is_upload() const {
+  return behaviour == Behaviour::trickles_head || behaviour == Behaviour::trickles_upload;
 }
 
-bool Crowd::Member::push(std::size_t at_most) {
+bool SlowConnections::Connection::push(std::size_t at_most) {
   const std::string_view piece = payload.substr(sent, at_most);
   if (piece.empty()) return false;
   const ssize_t size =
       ::send(sender().fd(), piece.data(), piece.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
-  insist(size > 0 || errno == EAGAIN, habit, "the proxy dropped the connection");
+  require(size > 0 || errno == EAGAIN, behaviour, "the proxy dropped the connection");
   if (size > 0) sent += size;
   return size > 0;
 }
 
-Crowd::Crowd(const Endpoint& proxy, std::uint64_t seed)
-    : proxy_(proxy), random_(seed), noise_(pattern(kLargeSize + kMiB, seed)) {
+SlowConnections::SlowConnections(const Endpoint& proxy, std::uint64_t seed)
+    : proxy_(proxy), random_(seed), random_bytes_(pattern(kLargeSize + kMiB, seed)) {
   std::tie(listener_, origin_) = listen_on_free_port();
   long_head_ = request("GET", url("/tiny"), "Cookie: " + std::string(60 * kKiB, 'c') + "\r\n");
 }
 
-std::string Crowd::url(std::string_view path) const {
+std::string SlowConnections::url(std::string_view path) const {
   return fmt::format("http://{}{}", origin_.to_string(), path);
 }
 
-// A hundred connections from each address.
-Wire Crowd::connect() {
-  const auto number = static_cast<std::uint32_t>(connections_++ / 100);
+// Uses a new source address for every hundred connections, to stay below the per-client limit.
+Wire SlowConnections::connect() {
+  const auto number = static_cast<std::uint32_t>(connections_made_++ / 100);
   return Wire::connect(proxy_, IpAddress::from_v4(0x7f010001 + number).to_string());
 }
 
-Wire Crowd::accept() {
+Wire SlowConnections::accept() {
   pollfd watched{listener_.get(), POLLIN, 0};
   if (::poll(&watched, 1, static_cast<int>(kPatience / 1ms)) <= 0) {
-    throw std::runtime_error(fmt::format("connection {} did not reach the origin", connections_));
+    throw std::runtime_error(
+        fmt::format("connection {} did not reach the origin", connections_made_));
   }
   return Wire(UniqueFd(::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC)));
 }
 
-std::string_view Crowd::small_object(std::size_t number) const {
-  return std::string_view(noise_).substr(number, kSmallSize);
+std::string_view SlowConnections::small_object(std::size_t number) const {
+  return std::string_view(random_bytes_).substr(number, kSmallSize);
 }
 
-std::string_view Crowd::some_bytes(std::size_t size) {
-  return std::string_view(noise_).substr(random_() % kMiB, size);
+std::string_view SlowConnections::some_bytes(std::size_t size) {
+  return std::string_view(random_bytes_).substr(random_() % kMiB, size);
 }
 
-void Crowd::store_objects() {
+void SlowConnections::store_objects() {
   const auto store = [&](const std::string& path, std::string_view body) {
-    Member member{Habit::ignores_stored_miss, connect(), {}, body};
-    fetch(member, path, kStoredOnce);
-    finish(member);
+    Connection connection{Behaviour::ignores_stored_miss, connect(), {}, body};
+    fetch(connection, path, kStoredOnce);
+    finish(connection);
   };
   store("/tiny", "tiny");
-  store("/large", std::string_view(noise_).substr(0, kLargeSize));
+  store("/large", std::string_view(random_bytes_).substr(0, kLargeSize));
   for (std::size_t i = 0; i < kSmallObjects; ++i)
     store(fmt::format("/small{}", i), small_object(i));
 }
 
-// With no `fields`, the origin does not answer.
-void Crowd::fetch(Member& member, std::string_view path, std::string_view fields) {
-  member.client.send(request("GET", url(path)));
-  member.server = accept();
-  insist(member.server->read_head().target() == path, member.habit, "another request came");
-  if (!fields.empty()) member.server->send(head_for(fields, member.payload));
+// Sends a GET and accepts it at the origin, which then sends a response head unless `fields` is
+// empty.
+void SlowConnections::fetch(Connection& connection, std::string_view path,
+                            std::string_view fields) {
+  connection.client.send(request("GET", url(path)));
+  connection.server = accept();
+  require(connection.server->read_head().target() == path, connection.behaviour,
+          "another request came");
+  if (!fields.empty()) connection.server->send(head_for(fields, connection.payload));
 }
 
-void Crowd::open_tunnel(Member& member) {
-  member.client.send(request("CONNECT", origin_.to_string()));
-  member.server = accept();
-  insist(member.client.read_head().status() == 200, member.habit, "no tunnel was opened");
-  member.server->send(head_for("", member.payload));
+void SlowConnections::open_tunnel(Connection& connection) {
+  connection.client.send(request("CONNECT", origin_.to_string()));
+  connection.server = accept();
+  require(connection.client.read_head().status() == 200, connection.behaviour,
+          "no tunnel was opened");
+  connection.server->send(head_for("", connection.payload));
 }
 
-void Crowd::add(Habit habit) {
-  Member& member = members_.emplace_back(Member{habit, connect()});
-  const std::string own = fmt::format("/{}", connections_);
-  switch (habit) {
-    case Habit::idle:
-      // Half have never sent anything.
+void SlowConnections::add(Behaviour behaviour) {
+  Connection& connection = open_.emplace_back(Connection{behaviour, connect()});
+  const std::string own = fmt::format("/{}", connections_made_);
+  switch (behaviour) {
+    case Behaviour::idle:
+      // Half of the idle clients never send anything. The others go idle after one request.
       if (random_() % 2 == 0) break;
-      member.client.send(request("GET", url("/tiny")));
-      insist(member.client.read_message().body == "tiny", habit, "it was not served");
+      connection.client.send(request("GET", url("/tiny")));
+      require(connection.client.read_message().body == "tiny", behaviour, "it was not served");
       break;
-    case Habit::trickles_head:
-      member.payload = long_head_;
-      member.sent = 1 + random_() % (long_head_.size() - kKiB);
-      member.client.send(member.payload.substr(0, member.sent));
+    case Behaviour::trickles_head:
+      connection.payload = long_head_;
+      connection.sent = 1 + random_() % (long_head_.size() - kKiB);
+      connection.client.send(connection.payload.substr(0, connection.sent));
       break;
-    case Habit::trickles_upload:
-      member.payload = some_bytes(100 * kKiB);
-      member.client.send(
-          request("PUT", url(own), fmt::format("Content-Length: {}\r\n", member.payload.size())));
-      member.server = accept();
+    case Behaviour::trickles_upload:
+      connection.payload = some_bytes(100 * kKiB);
+      connection.client.send(request(
+          "PUT", url(own), fmt::format("Content-Length: {}\r\n", connection.payload.size())));
+      connection.server = accept();
       break;
-    case Habit::ignores_small_hit: {
+    case Behaviour::ignores_small_hit: {
       const std::size_t number = small_hits_++ % kSmallObjects;
-      member.payload = small_object(number);
-      member.client.send(request("GET", url(fmt::format("/small{}", number))));
-      insist(member.client.readable_within(kPatience), habit, "nothing came");
+      connection.payload = small_object(number);
+      connection.client.send(request("GET", url(fmt::format("/small{}", number))));
+      require(connection.client.readable_within(kPatience), behaviour, "nothing came");
       break;
     }
-    case Habit::ignores_large_hit:
-      member.payload = std::string_view(noise_).substr(0, kLargeSize);
-      member.client.send(request("GET", url("/large")));
-      insist(member.client.readable_within(kPatience), habit, "nothing came");
+    case Behaviour::ignores_large_hit:
+      connection.payload = std::string_view(random_bytes_).substr(0, kLargeSize);
+      connection.client.send(request("GET", url("/large")));
+      require(connection.client.readable_within(kPatience), behaviour, "nothing came");
       break;
-    case Habit::idle_tunnel:
-    case Habit::ignores_tunnel:
-      member.payload = some_bytes(kLargeSize);
-      open_tunnel(member);
+    case Behaviour::idle_tunnel:
+    case Behaviour::ignores_tunnel:
+      connection.payload = some_bytes(kLargeSize);
+      open_tunnel(connection);
       break;
-    case Habit::ignores_stored_miss:
-    case Habit::origin_trickles_stored:
-      member.payload = some_bytes(is_flooded(habit) ? kLargeSize : kSmallSize);
-      fetch(member, own, kStoredOnce);
+    case Behaviour::ignores_stored_miss:
+    case Behaviour::origin_trickles_stored:
+      connection.payload = some_bytes(is_flooded(behaviour) ? kLargeSize : kSmallSize);
+      fetch(connection, own, kStoredOnce);
       break;
-    case Habit::ignores_relayed_miss:
-    case Habit::origin_trickles_relayed:
-      member.payload = some_bytes(kLargeSize);
-      fetch(member, own, kNeverStored);
+    case Behaviour::ignores_relayed_miss:
+    case Behaviour::origin_trickles_relayed:
+      connection.payload = some_bytes(kLargeSize);
+      fetch(connection, own, kNeverStored);
       break;
-    case Habit::silent_origin:
-      member.payload = some_bytes(kKiB);
-      fetch(member, own, "");
+    case Behaviour::silent_origin:
+      connection.payload = some_bytes(kKiB);
+      fetch(connection, own, "");
       break;
   }
   // Half of these stall only after a fast start, which has made the proxy's buffers grow.
-  const bool relayed = habit == Habit::ignores_relayed_miss || habit == Habit::ignores_tunnel;
+  const bool relayed =
+      behaviour == Behaviour::ignores_relayed_miss || behaviour == Behaviour::ignores_tunnel;
   if (relayed && random_() % 2 == 0) {
-    member.client.read_head();
-    run_until(member, kLargeSize / 2);
+    connection.client.read_head();
+    run_until(connection, kLargeSize / 2);
   }
 }
 
-void Crowd::run_until(Member& member, std::size_t end) {
-  const std::string_view part = member.payload.substr(0, end);
-  const std::string_view unsent = part.substr(std::exchange(member.sent, end));
-  const std::string_view unread = part.substr(std::exchange(member.received, end));
-  const auto sending = std::async(std::launch::async, [&] { member.server->send(unsent); });
-  insist(member.client.read(unread.size()) == unread, member.habit, "the body differs");
+void SlowConnections::run_until(Connection& connection, std::size_t end) {
+  const std::string_view part = connection.payload.substr(0, end);
+  const std::string_view unsent = part.substr(std::exchange(connection.sent, end));
+  const std::string_view unread = part.substr(std::exchange(connection.received, end));
+  const auto sending = std::async(std::launch::async, [&] { connection.server->send(unsent); });
+  require(connection.client.read(unread.size()) == unread, connection.behaviour,
+          "the body differs");
   sending.wait();
 }
 
-void Crowd::trickle() {
-  for (Member& member : members_) {
-    if (is_trickling(member.habit)) member.push(1);
+void SlowConnections::trickle() {
+  for (Connection& connection : open_) {
+    if (is_trickling(connection.behaviour)) connection.push(1);
   }
 }
 
-void Crowd::saturate() {
+void SlowConnections::saturate() {
   for (int still = 0; still < 20; std::this_thread::sleep_for(10ms)) {
     ++still;
-    for (Member& member : members_) {
-      while (is_flooded(member.habit) && member.push(kMiB)) still = 0;
+    for (Connection& connection : open_) {
+      while (is_flooded(connection.behaviour) && connection.push(kMiB)) still = 0;
     }
   }
 }
 
-void Crowd::finish_some(std::size_t of_each) {
-  // The newest, since the oldest idle ones may have been displaced.
-  std::map<Habit, std::size_t> finished;
-  for (std::size_t i = members_.size(); i-- > 0;) {
-    if (finished[members_[i].habit]++ < of_each) finish(members_[i]);
+void SlowConnections::finish_some(std::size_t of_each) {
+  // Start with the newest, because the proxy may have closed the oldest idle connections.
+  std::map<Behaviour, std::size_t> finished;
+  for (std::size_t i = open_.size(); i-- > 0;) {
+    if (finished[open_[i].behaviour]++ < of_each) finish(open_[i]);
   }
 }
 
-void Crowd::finish(Member& member) {
-  if (member.received > 0) return run_until(member, member.payload.size());
-  const Habit habit = member.habit;
-  if (habit == Habit::idle) member.client.send(request("GET", url("/tiny")));
-  if (habit == Habit::silent_origin) member.server->send(head_for(kStoredOnce, member.payload));
+void SlowConnections::finish(Connection& connection) {
+  if (connection.received > 0) return run_until(connection, connection.payload.size());
+  const Behaviour behaviour = connection.behaviour;
+  if (behaviour == Behaviour::idle) connection.client.send(request("GET", url("/tiny")));
+  if (behaviour == Behaviour::silent_origin)
+    connection.server->send(head_for(kStoredOnce, connection.payload));
   const auto sending = std::async(std::launch::async, [&] {
-    if (member.goes_up() || member.server) member.sender().send(member.payload.substr(member.sent));
+    if (connection.is_upload() || connection.server)
+      connection.sender().send(connection.payload.substr(connection.sent));
   });
-  if (habit == Habit::trickles_upload) {
-    insist(member.server->read_message().body == member.payload, habit, "the upload differs");
-    member.server->send(response(200, kNeverStored, "tiny"));
+  if (behaviour == Behaviour::trickles_upload) {
+    require(connection.server->read_message().body == connection.payload, behaviour,
+            "the upload differs");
+    connection.server->send(response(200, kNeverStored, "tiny"));
   }
-  const Message reply = member.client.read_message();
-  const bool is_tiny = member.goes_up() || habit == Habit::idle;
-  insist(reply.complete && reply.body == (is_tiny ? "tiny" : member.payload), habit,
-         "the body differs, after " + reply.head);
-  if (habit == Habit::ignores_small_hit || habit == Habit::ignores_large_hit) {
-    insist(is_hit(reply), habit, "it was no hit");
+  const Message reply = connection.client.read_message();
+  const bool is_tiny = connection.is_upload() || behaviour == Behaviour::idle;
+  require(reply.complete && reply.body == (is_tiny ? "tiny" : connection.payload), behaviour,
+          "the body differs, after " + reply.head);
+  if (behaviour == Behaviour::ignores_small_hit || behaviour == Behaviour::ignores_large_hit) {
+    require(is_hit(reply), behaviour, "it was no hit");
   }
   sending.wait();
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+// Holds many slow or stalled connections open through the proxy, for the overload tests.
+
 #include <optional>
 #include <random>
 #include <string>
@@ -10,7 +12,7 @@
 namespace sepia::test {
 
 // The ways in which a client, or its origin, can be slow.
-enum class Habit {
+enum class Behaviour {
   idle,
   idle_tunnel,
   trickles_head,
@@ -25,48 +27,48 @@ enum class Habit {
   origin_trickles_relayed,
 };
 
-std::string_view name_of(Habit habit);
-// What docs/tasks/deployment.md allows Sepia for one such connection.
-std::uint64_t memory_allowed_for(Habit habit);
+std::string_view name_of(Behaviour behaviour);
+// The memory that docs/tasks/deployment.md allows Sepia for one such connection.
+std::uint64_t memory_allowed_for(Behaviour behaviour);
 
-// Many stuck exchanges through the proxy. It plays both ends of each, on the calling thread.
-// Methods throw if the proxy refuses one, or passes on a wrong byte.
-class Crowd {
+// A set of stalled requests and tunnels. It acts as both the client and the origin of each, on the
+// calling thread. Its methods throw if the proxy refuses a connection or delivers a wrong byte.
+class SlowConnections {
  public:
-  Crowd(const Endpoint& proxy, std::uint64_t seed);
+  SlowConnections(const Endpoint& proxy, std::uint64_t seed);
 
-  // Stores the objects that hits ask for. Call it first.
+  // Caches the objects that the hit behaviours request. Call it first.
   void store_objects();
-  void add(Habit habit);
-  // Sends one more byte of whatever trickles.
+  void add(Behaviour behaviour);
+  // Sends one more byte on each trickling connection.
   void trickle();
-  // Sends to clients that do not read, until the proxy takes no more.
+  // Sends to the clients that do not read, until the proxy accepts no more bytes.
   void saturate();
-  // Lets some of each habit go on at full speed, and checks what arrives.
+  // Completes `of_each` connections of each behaviour at full speed, and checks what arrives.
   void finish_some(std::size_t of_each);
-  void disperse() { members_.clear(); }
+  void close_all() { open_.clear(); }
 
  private:
-  struct Member {
-    Habit habit;
+  struct Connection {
+    Behaviour behaviour;
     Wire client;
     std::optional<Wire> server;
-    std::string_view payload;  // What is on its way.
+    std::string_view payload;  // The bytes being transferred.
     std::size_t sent = 0;
     std::size_t received = 0;
 
-    bool goes_up() const;
-    Wire& sender() { return goes_up() ? client : *server; }
+    bool is_upload() const;
+    Wire& sender() { return is_upload() ? client : *server; }
     bool push(std::size_t at_most);
   };
 
   std::string url(std::string_view path) const;
   Wire connect();
   Wire accept();
-  void fetch(Member& member, std::string_view path, std::string_view fields);
-  void open_tunnel(Member& member);
-  static void run_until(Member& member, std::size_t end);
-  void finish(Member& member);
+  void fetch(Connection& connection, std::string_view path, std::string_view fields);
+  void open_tunnel(Connection& connection);
+  static void run_until(Connection& connection, std::size_t end);
+  void finish(Connection& connection);
   std::string_view small_object(std::size_t number) const;
   std::string_view some_bytes(std::size_t size);
 
@@ -74,11 +76,11 @@ class Crowd {
   UniqueFd listener_;
   Endpoint origin_;
   std::mt19937_64 random_;
-  const std::string noise_;
+  const std::string random_bytes_;
   std::string long_head_;
-  std::size_t connections_ = 0;
+  std::size_t connections_made_ = 0;
   std::size_t small_hits_ = 0;
-  std::vector<Member> members_;
+  std::vector<Connection> open_;
 };
 
 }  // namespace sepia::test

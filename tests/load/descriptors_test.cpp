@@ -1,3 +1,6 @@
+// Tests how the real binary behaves when it runs out of file descriptors, and that it recovers
+// afterwards.
+
 #include <csignal>
 
 #include <fmt/format.h>
@@ -21,39 +24,41 @@ class NoDescriptors : public LoadTest {
     });
   }
 
-  // From then on Sepia keeps the descriptors that it has, and can get no other.
-  void run_out() {
-    ASSERT_EQ(::prlimit(sepia->pid(), RLIMIT_NOFILE, nullptr, &usual_), 0);
-    const rlimit none{3, usual_.rlim_max};
+  // Lowers the limit so that Sepia keeps its open descriptors but cannot open any more.
+  void exhaust_descriptors() {
+    ASSERT_EQ(::prlimit(sepia->pid(), RLIMIT_NOFILE, nullptr, &original_limit_), 0);
+    const rlimit none{3, original_limit_.rlim_max};
     ASSERT_EQ(::prlimit(sepia->pid(), RLIMIT_NOFILE, &none, nullptr), 0);
   }
-  void replenish() { ASSERT_EQ(::prlimit(sepia->pid(), RLIMIT_NOFILE, &usual_, nullptr), 0); }
+  void restore_descriptors() {
+    ASSERT_EQ(::prlimit(sepia->pid(), RLIMIT_NOFILE, &original_limit_, nullptr), 0);
+  }
 
   static Message ask(Wire& client, const std::string& url) {
     client.send(request("GET", url));
     return client.read_message();
   }
 
-  // A connection that Sepia has accepted, and that has stored /stored.
-  Wire regular() {
+  // Returns a connection that Sepia has accepted, and on which /stored has been fetched and cached.
+  Wire established_client() {
     Wire client = connect();
     EXPECT_EQ(ask(client, origin.url("/stored")).body, "/stored");
     return client;
   }
 
  private:
-  rlimit usual_{};
+  rlimit original_limit_{};
 };
 
-TEST_F(NoDescriptors, NewClientsWaitHitsGoOnAndMissesAreToldWhy) {
+TEST_F(NoDescriptors, NewClientsWaitHitsAreServedAndMissesGet503) {
   start();
-  Wire client = regular();
-  Wire tunneller = regular();
-  run_out();
+  Wire client = established_client();
+  Wire tunnel_client = established_client();
+  exhaust_descriptors();
   Wire waiting = connect();
   waiting.send(request("GET", origin.url("/stored")));
-  Wire operator_waiting = Wire::connect(*Endpoint::parse(kAdmin));
-  operator_waiting.send(request("GET", "/healthz"));
+  Wire admin_waiting = Wire::connect(*Endpoint::parse(kAdmin));
+  admin_waiting.send(request("GET", "/healthz"));
   EXPECT_TRUE(says("cannot accept connections for now: Too many open files"));
   fmt::print("{:.2f}% of a core while stuck\n", 100 * expect_no_spinning());
 
@@ -61,21 +66,21 @@ TEST_F(NoDescriptors, NewClientsWaitHitsGoOnAndMissesAreToldWhy) {
   const Message miss = ask(client, origin.url("/new"));
   EXPECT_EQ(miss.status(), 503);
   EXPECT_THAT(miss["Cache-Status"], HasSubstr("out-of-resources"));
-  tunneller.send(request("CONNECT", origin.endpoint().to_string()));
-  EXPECT_EQ(tunneller.read_message().status(), 503);
+  tunnel_client.send(request("CONNECT", origin.endpoint().to_string()));
+  EXPECT_EQ(tunnel_client.read_message().status(), 503);
 
-  replenish();
+  restore_descriptors();
   EXPECT_EQ(waiting.read_message().body, "/stored");
-  EXPECT_EQ(operator_waiting.read_message().status(), 200);
+  EXPECT_EQ(admin_waiting.read_message().status(), 200);
   EXPECT_EQ(get(origin.url("/new")).body, "/new");
   EXPECT_EQ(lines_of(sepia->errors(), "cannot accept").size(), 1U);
   // A sanitizer's leak check at the exit needs descriptors of its own.
-  if (kMemoryIsMeasurable) run_out();
+  if (kMemoryIsMeasurable) exhaust_descriptors();
   sepia->signal(SIGTERM);
   EXPECT_EQ(sepia->wait(), 0) << sepia->errors();
 }
 
-TEST_F(NoDescriptors, ALowLimitRefusesClientsWhileThoseAdmittedCanStillFetch) {
+TEST_F(NoDescriptors, ALowLimitRefusesNewClientsWhileAcceptedOnesCanStillFetch) {
   start({}, {"prlimit", "--nofile=256"});
   std::vector<Wire> tunnels;
   int status = 200;
@@ -93,15 +98,15 @@ TEST_F(NoDescriptors, ALowLimitRefusesClientsWhileThoseAdmittedCanStillFetch) {
   EXPECT_TRUE(eventually([&] { return get(origin.url()).status() == 200; }));
 }
 
-TEST_F(NoDescriptors, NamesResolveAsSoonAsThereAreSomeAgain) {
+TEST_F(NoDescriptors, DnsLookupsWorkAsSoonAsDescriptorsAreFree) {
   NameServer names;
   start({names.setting(), "dns.negative_ttl=1h"});
   const std::string url = fmt::format("http://good.test:{}/a", origin.endpoint().port);
-  Wire client = regular();
-  run_out();
+  Wire client = established_client();
+  exhaust_descriptors();
   EXPECT_EQ(ask(client, url).status() / 100, 5);
   expect_no_spinning();
-  replenish();
+  restore_descriptors();
   EXPECT_EQ(get(url).body, "/a");
 }
 
@@ -123,16 +128,16 @@ TEST_F(NoDescriptors, DownloadsFinishAndTheStoreResumesAndLosesNothing) {
   Wire client = connect();
   client.send(request("GET", origin.url("/large")));
   ASSERT_TRUE(origin.await(2));
-  run_out();
+  exhaust_descriptors();
   origin.resume("answer");
   EXPECT_TRUE(client.read_message().body == large);
   EXPECT_TRUE(says("Too many open files")) << sepia->errors();
-  // A table that is not open yet cannot be read now.
+  // A RocksDB table file that is not open yet cannot be read now.
   const Message during = ask(client, origin.url("/old"));
   EXPECT_TRUE(during.body == old || during.status() == 503) << during.head;
   expect_no_spinning();
 
-  replenish();
+  restore_descriptors();
   EXPECT_TRUE(eventually([] { return metric("cache_disk_failed") == 0; })) << sepia->errors();
   EXPECT_EQ(get(origin.url("/later")).body, "/later");
   stop();
@@ -143,11 +148,11 @@ TEST_F(NoDescriptors, DownloadsFinishAndTheStoreResumesAndLosesNothing) {
   EXPECT_TRUE(get(origin.url("/large")).body == large);
 }
 
-TEST_F(NoDescriptors, AReloadFailsAloudAndARotationIsMadeUpFor) {
+TEST_F(NoDescriptors, AReloadReportsItsFailureAndLogRotationIsRetried) {
   const auto log = directory / "access.log";
   start({"log.access=" + log.string()});
-  Wire client = regular();
-  run_out();
+  Wire client = established_client();
+  exhaust_descriptors();
   EXPECT_FALSE(reload_settings());
   EXPECT_TRUE(says("Too many open files"));
   std::filesystem::rename(log, directory / "rotated");
@@ -157,7 +162,7 @@ TEST_F(NoDescriptors, AReloadFailsAloudAndARotationIsMadeUpFor) {
   EXPECT_TRUE(eventually([&] { return lines_of(read_file(directory / "rotated")).size() == 2; }));
   expect_no_spinning();
 
-  replenish();
+  restore_descriptors();
   EXPECT_TRUE(eventually([&] {
     ask(client, origin.url("/stored"));
     return !read_file(log).empty();
@@ -167,7 +172,7 @@ TEST_F(NoDescriptors, AReloadFailsAloudAndARotationIsMadeUpFor) {
   EXPECT_EQ(metric("log_dropped_lines_total"), 0);
 }
 
-TEST_F(NoDescriptors, TheParserStartsOnceItCan) {
+TEST_F(NoDescriptors, TheHtmlParserStartsOnceDescriptorsAreFree) {
   const std::string page =
       response(200, std::string(kStorable) + "Content-Type: text/html\r\n", "<p>violin");
   origin.on("/page", [&](const Message&, Wire& peer) {
@@ -178,12 +183,12 @@ TEST_F(NoDescriptors, TheParserStartsOnceItCan) {
   Wire client = connect();
   client.send(request("GET", origin.url("/page")));
   ASSERT_TRUE(origin.await(1));
-  run_out();
+  exhaust_descriptors();
   origin.resume("answer");
   EXPECT_EQ(client.read_message().body, "<p>violin");
   EXPECT_TRUE(says("pages go unanalysed for 1s"));
 
-  replenish();
+  restore_descriptors();
   std::this_thread::sleep_for(1100ms);
   EXPECT_EQ(get(origin.url("/page?2")).body, "<p>violin");
   EXPECT_TRUE(eventually([] { return metric("analysis_pages_total{result=\"analysed\"}") == 1; }));

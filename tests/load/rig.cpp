@@ -1,3 +1,6 @@
+// Starts and stops the binary for the load tests, and reads its metrics, memory, CPU time and
+// descriptors.
+
 #include "rig.hpp"
 
 #include <csignal>
@@ -41,7 +44,7 @@ void LoadTest::start(const std::vector<std::string>& settings, std::vector<std::
   std::vector<std::string> command = std::move(wrapper);
   command.insert(command.end(), {SEPIA_BINARY, "serve"});
   for (const std::string& setting : settings) command.insert(command.end(), {"--set", setting});
-  sepia.emplace(command, kAdmin, environment);  // The later of its two listeners.
+  sepia.emplace(command, kAdmin, environment);  // Waits for the admin listener, which opens last.
   if (!eventually([] { return metric("cache_index_loaded") == 1; })) {
     throw std::runtime_error("the index did not load: " + sepia->errors());
   }
@@ -86,7 +89,7 @@ bool LoadTest::says(std::string_view words) const {
   return eventually([&] { return !lines_of(sepia->errors(), words).empty(); });
 }
 
-// A thread that spins gets more than this even on a busy machine, and never stops.
+// A spinning thread uses more than kQuiet of a core even on a busy machine, and never stops.
 double LoadTest::expect_no_spinning() const {
   constexpr double kQuiet = 0.03;
   const std::chrono::milliseconds window(stress_setting("QUIET_MS", 400));

@@ -1,5 +1,8 @@
 #pragma once
 
+// The fixture of the load tests. It runs the real binary in its own network namespace, and measures
+// it from outside through /proc and /metrics.
+
 #include <chrono>
 #include <cstdint>
 #include <optional>
@@ -15,12 +18,11 @@
 #include "support/peers.hpp"
 #include "support/stress.hpp"
 
-// Runs the real binary in a network of its own, and watches it from outside.
 namespace sepia::test {
 
 using Seconds = std::chrono::duration<double>;
 
-// Sanitizers keep freed memory, so what a process holds says nothing under them.
+// Sanitizers hold on to freed memory, so memory measurements are meaningless under them.
 #if __has_feature(address_sanitizer) || __has_feature(thread_sanitizer)
 inline constexpr bool kMemoryIsMeasurable = false;
 #else
@@ -32,7 +34,7 @@ inline constexpr const char* kStorable = "Cache-Control: max-age=3600\r\n";
 // A size in /proc/PID/status, such as "RssAnon", in bytes.
 std::uint64_t memory_of(pid_t pid, const std::string& field = "RssAnon");
 Seconds cpu_time_of(pid_t pid);
-// What each of its descriptors refers to.
+// The target of each of the process's open file descriptors.
 std::vector<std::string> descriptors_of(pid_t pid);
 double in_mib(std::uint64_t bytes);
 
@@ -51,13 +53,14 @@ class LoadTest : public testing::Test {
   // The sum of the series that start with "sepia_" and `name`.
   static double metric(std::string_view name);
 
-  // Whether standard error has those words, or comes to.
+  // Waits for `words` to appear on Sepia's standard error, and returns whether they did.
   bool says(std::string_view words) const;
-  // Fails unless it comes to use next to no CPU time. Returns the share of a core that it does use.
+  // Fails the test unless Sepia's CPU use falls to almost nothing. Returns the share of a core that
+  // it then uses.
   double expect_no_spinning() const;
-  // Sends SIGHUP. Whether the reload succeeded.
+  // Sends SIGHUP, and returns whether the reload succeeded.
   bool reload_settings() const;
-  // The process that parses pages, or zero.
+  // The id of the child process that parses HTML, or zero if there is none.
   pid_t parser() const;
 
   NetworkNamespace network;

@@ -1,3 +1,5 @@
+// The random actions of a soak client, and the checks that it makes on every response.
+
 #include "soak_client.hpp"
 
 #include <array>
@@ -7,11 +9,11 @@
 namespace sepia::test {
 namespace {
 
-// Of each kind. Together they are some fifty times the soak's cache.
+// All objects together are about fifty times the size of the soak test's cache.
 constexpr std::uint64_t kObjectsPerKind = 512;
 
-void demand(bool holds, std::string_view otherwise, const Message& reply) {
-  if (!holds) throw std::runtime_error(fmt::format("{}:\n{}", otherwise, reply.head));
+void require_response(bool condition, std::string_view message, const Message& reply) {
+  if (!condition) throw std::runtime_error(fmt::format("{}:\n{}", message, reply.head));
 }
 
 }  // namespace
@@ -29,13 +31,13 @@ void SoakClient::act() {
   constexpr std::array kUnusual{Action{"a range", &SoakClient::ask_for_range},
                                 Action{"a range", &SoakClient::ask_for_range},
                                 Action{"a validation", &SoakClient::ask_if_changed},
-                                Action{"a shared fetch", &SoakClient::ask_together},
+                                Action{"a shared fetch", &SoakClient::ask_concurrently},
                                 Action{"a tunnel", &SoakClient::ask_through_tunnel},
                                 Action{"an abort", &SoakClient::abandon},
                                 Action{"an upload", &SoakClient::upload},
                                 Action{"a purge", &SoakClient::purge_and_ask}};
-  if (below(20) == 0) connection_.reset();
-  const Action action = below(4) == 0 ? kUnusual.at(below(kUnusual.size())) : kUsual;
+  if (random_below(20) == 0) connection_.reset();
+  const Action action = random_below(4) == 0 ? kUnusual.at(random_below(kUnusual.size())) : kUsual;
   try {
     (this->*action.perform)();
   } catch (const std::runtime_error& error) {
@@ -43,30 +45,30 @@ void SoakClient::act() {
   }
 }
 
-SoakClient::Asked SoakClient::pick() {
-  const auto kind = static_cast<SoakSite::Kind>(below(SoakSite::kKinds));
-  // Large ones would otherwise take most of the time.
-  return pick(kind == SoakSite::Kind::large && below(4) != 0 ? SoakSite::Kind::plain : kind);
+SoakClient::RequestSpec SoakClient::pick() {
+  const auto kind = static_cast<SoakSite::Kind>(random_below(SoakSite::kKinds));
+  // Pick large objects less often, or they would take most of the time.
+  return pick(kind == SoakSite::Kind::large && random_below(4) != 0 ? SoakSite::Kind::plain : kind);
 }
 
-// A few are popular, and most are rare.
-SoakClient::Asked SoakClient::pick(SoakSite::Kind kind) {
-  const std::uint64_t rank = below(kObjectsPerKind >> below(10));
+// The choice is skewed: a few objects are popular, and most are rare.
+SoakClient::RequestSpec SoakClient::pick(SoakSite::Kind kind) {
+  const std::uint64_t rank = random_below(kObjectsPerKind >> random_below(10));
   return {rank * SoakSite::kKinds + static_cast<std::uint64_t>(kind),
-          std::array{"en", "pt", "de"}.at(below(3))};
+          std::array{"en", "pt", "de"}.at(random_below(3))};
 }
 
-std::string SoakClient::url_of(const Asked& asked) const {
-  return fmt::format("http://{}/{}", site_.endpoint().to_string(), asked.number);
+std::string SoakClient::url_of(const RequestSpec& spec) const {
+  return fmt::format("http://{}/{}", site_.endpoint().to_string(), spec.number);
 }
 
-std::string SoakClient::request_for(const Asked& asked, bool in_tunnel) const {
-  std::string fields = "Accept-Language: " + asked.language + "\r\n";
-  if (asked.range) {
-    fields += fmt::format("Range: bytes={}-{}\r\n", asked.range->first, asked.range->second);
+std::string SoakClient::request_for(const RequestSpec& spec, bool in_tunnel) const {
+  std::string fields = "Accept-Language: " + spec.language + "\r\n";
+  if (spec.range) {
+    fields += fmt::format("Range: bytes={}-{}\r\n", spec.range->first, spec.range->second);
   }
-  if (!asked.held_etag.empty()) fields += "If-None-Match: " + asked.held_etag + "\r\n";
-  return request("GET", in_tunnel ? fmt::format("/{}", asked.number) : url_of(asked), fields);
+  if (!spec.if_none_match.empty()) fields += "If-None-Match: " + spec.if_none_match + "\r\n";
+  return request("GET", in_tunnel ? fmt::format("/{}", spec.number) : url_of(spec), fields);
 }
 
 Wire& SoakClient::connection() {
@@ -74,41 +76,42 @@ Wire& SoakClient::connection() {
   return *connection_;
 }
 
-Message SoakClient::fetch(const Asked& asked) {
-  connection().send(request_for(asked));
+Message SoakClient::fetch(const RequestSpec& spec) {
+  connection().send(request_for(spec));
   Message reply = connection().read_message();
-  check(asked, reply);
+  check(spec, reply);
   if (!reply.complete || reply["Connection"] == "close") connection_.reset();
   return reply;
 }
 
-void SoakClient::check(const Asked& asked, const Message& reply) {
-  const auto require = [&](bool holds, std::string_view otherwise) {
-    if (!holds) demand(false, fmt::format("{}, for {}", otherwise, request_for(asked)), reply);
+void SoakClient::check(const RequestSpec& spec, const Message& reply) {
+  const auto require = [&](bool condition, std::string_view message) {
+    if (!condition)
+      require_response(false, fmt::format("{}, for {}", message, request_for(spec)), reply);
   };
   ++tally_.responses;
   const int status = reply.status();
   const bool failed = status == 0 || status == 502 || status == 504;
   if (failed || !reply.complete) {
-    require(SoakSite::kind_of(asked.number) == SoakSite::Kind::flaky, "an unprovoked error");
+    require(SoakSite::kind_of(spec.number) == SoakSite::Kind::flaky, "an unprovoked error");
     ++tally_.broken;
     if (failed) return;
   }
-  require(status == 200 || (status == 206 && asked.range) ||
-              (status == 304 && reply["ETag"] == asked.held_etag),
+  require(status == 200 || (status == 206 && spec.range) ||
+              (status == 304 && reply["ETag"] == spec.if_none_match),
           "a wrong status");
 
   const std::string etag = reply["ETag"];
   const std::uint64_t version = std::stoull(etag.substr(1));
-  require(etag == SoakSite::etag(asked.number, version, asked.language), "another object");
-  // Ages count in whole seconds.
-  require(version >= site_.version(asked.number, asked.when - SoakSite::kShortLife - 1s),
+  require(etag == SoakSite::etag(spec.number, version, spec.language), "another object");
+  // HTTP ages are whole seconds, hence the extra second of tolerance.
+  require(version >= site_.version(spec.number, spec.when - SoakSite::kShortMaxAge - 1s),
           "a stale version");
   if (status == 304) return;
 
-  std::string expected = site_.body(asked.number, etag);
+  std::string expected = site_.body(spec.number, etag);
   if (status == 206) {
-    const auto [first, last] = *asked.range;
+    const auto [first, last] = *spec.range;
     require(reply["Content-Range"] == fmt::format("bytes {}-{}/{}", first, last, expected.size()),
             "another range");
     expected = expected.substr(first, last - first + 1);
@@ -120,59 +123,61 @@ void SoakClient::check(const Asked& asked, const Message& reply) {
 }
 
 void SoakClient::ask_for_range() {
-  Asked asked = pick();
-  const std::size_t size = site_.size(asked.number);
-  const std::size_t first = below(size);
-  asked.range = {first, first + below(size - first)};
-  fetch(asked);
+  RequestSpec spec = pick();
+  const std::size_t size = site_.size(spec.number);
+  const std::size_t first = random_below(size);
+  spec.range = {first, first + random_below(size - first)};
+  fetch(spec);
 }
 
 void SoakClient::ask_if_changed() {
-  Asked asked = pick();
-  asked.held_etag =
-      SoakSite::etag(asked.number, site_.version(asked.number, asked.when), asked.language);
-  fetch(asked);
+  RequestSpec spec = pick();
+  spec.if_none_match =
+      SoakSite::etag(spec.number, site_.version(spec.number, spec.when), spec.language);
+  fetch(spec);
 }
 
-// The first may leave, and the others must not suffer for it.
-void SoakClient::ask_together() {
-  const Asked asked = below(2) == 0 ? pick(SoakSite::Kind::slow) : pick();
+// Sends the same request on three connections. The first may close early, which must not affect the
+// others.
+void SoakClient::ask_concurrently() {
+  const RequestSpec spec = random_below(2) == 0 ? pick(SoakSite::Kind::slow) : pick();
   std::list<Wire> together;
-  for (int i = 0; i < 3; ++i) together.emplace_back(Wire::connect(proxy_)).send(request_for(asked));
-  if (below(2) == 0) together.pop_front();
-  // Each reads by itself: a response that is shared and not stored may go at its slowest's pace.
+  for (int i = 0; i < 3; ++i) together.emplace_back(Wire::connect(proxy_)).send(request_for(spec));
+  if (random_below(2) == 0) together.pop_front();
+  // Read concurrently, because a shared response that is not stored may advance only as fast as its
+  // slowest reader.
   std::list<std::future<Message>> replies;
   for (Wire& wire : together) {
     replies.push_back(std::async(std::launch::async, &Wire::read_message, &wire));
   }
-  for (auto& reply : replies) check(asked, reply.get());
+  for (auto& reply : replies) check(spec, reply.get());
 }
 
 void SoakClient::ask_through_tunnel() {
   Wire tunnel = Wire::connect(proxy_);
   tunnel.send(request("CONNECT", site_.endpoint().to_string()));
   const Message opened = tunnel.read_head();
-  demand(opened.status() == 200, "no tunnel", opened);
-  const Asked asked = pick();
-  tunnel.send(request_for(asked, true));
-  check(asked, tunnel.read_message());
+  require_response(opened.status() == 200, "no tunnel", opened);
+  const RequestSpec spec = pick();
+  tunnel.send(request_for(spec, true));
+  check(spec, tunnel.read_message());
 }
 
 void SoakClient::abandon() {
-  Wire quitter = Wire::connect(proxy_);
-  if (below(4) == 0) {
-    quitter.send(request("POST", fmt::format("http://{}/echo", site_.endpoint().to_string()),
-                         "Content-Length: 1000\r\n") +
-                 "only this");
+  Wire aborting = Wire::connect(proxy_);
+  if (random_below(4) == 0) {
+    aborting.send(request("POST", fmt::format("http://{}/echo", site_.endpoint().to_string()),
+                          "Content-Length: 1000\r\n") +
+                  "only this");
   } else {
-    const Asked asked = below(2) == 0 ? pick(SoakSite::Kind::large) : pick();
-    quitter.send(request_for(asked));
+    const RequestSpec spec = random_below(2) == 0 ? pick(SoakSite::Kind::large) : pick();
+    aborting.send(request_for(spec));
     // An error page may be shorter than the object, and leaves the connection open.
-    if (below(8) != 0 && quitter.read_head().status() == 200) {
-      quitter.read(below(site_.size(asked.number) / 2));
+    if (random_below(8) != 0 && aborting.read_head().status() == 200) {
+      aborting.read(random_below(site_.size(spec.number) / 2));
     }
   }
-  if (below(2) == 0) quitter.reset();
+  if (random_below(2) == 0) aborting.reset();
   ++tally_.abandoned;
 }
 
@@ -180,23 +185,24 @@ void SoakClient::upload() {
   const std::string body = site_.body(pick().number, std::to_string(random_()));
   const std::string url = fmt::format("http://{}/echo", site_.endpoint().to_string());
   connection().send(
-      below(2) == 0
+      random_below(2) == 0
           ? request("POST", url, fmt::format("Content-Length: {}\r\n", body.size())) + body
           : request("POST", url, "Transfer-Encoding: chunked\r\n") + in_chunks(body, 7000));
   const Message reply = connection().read_message();
-  demand(reply.status() == 200 && reply.complete && reply.body == body, "a wrong echo", reply);
+  require_response(reply.status() == 200 && reply.complete && reply.body == body, "a wrong echo",
+                   reply);
   if (reply["Connection"] == "close") connection_.reset();
   ++tally_.responses;
 }
 
 void SoakClient::purge_and_ask() {
-  const Asked asked = pick();
+  const RequestSpec spec = pick();
   const std::uint64_t before = site_.last_serial();
-  purge_((below(4) == 0 ? "prefix=" : "url=") + url_of(asked));
+  purge_((random_below(4) == 0 ? "prefix=" : "url=") + url_of(spec));
   ++tally_.purges;
-  const Message reply = fetch(asked);
-  demand(!reply.has("X-Serial") || std::stoull(reply["X-Serial"]) > before,
-         "a response from before its purge", reply);
+  const Message reply = fetch(spec);
+  require_response(!reply.has("X-Serial") || std::stoull(reply["X-Serial"]) > before,
+                   "a response from before its purge", reply);
 }
 
 }  // namespace sepia::test

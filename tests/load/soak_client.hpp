@@ -1,5 +1,7 @@
 #pragma once
 
+// The client of the soak test, which sends a random mix of requests and verifies each response.
+
 #include <atomic>
 #include <functional>
 #include <optional>
@@ -9,10 +11,10 @@
 
 namespace sepia::test {
 
-// One of the soak's users. Methods throw if a response is not what the site would have sent.
+// One simulated user. Its methods throw if a response is not what the site would have sent.
 class SoakClient {
  public:
-  // What all of them have done.
+  // Counters that all clients share.
   struct Tally {
     std::atomic<std::uint64_t> responses = 0;
     std::atomic<std::uint64_t> bytes = 0;
@@ -21,41 +23,41 @@ class SoakClient {
     std::atomic<std::uint64_t> broken = 0;
     std::atomic<std::uint64_t> purges = 0;
   };
-  // Asks the admin listener to purge by that query.
+  // Sends a purge with the given query string to the admin listener.
   using Purge = std::function<void(const std::string& query)>;
 
   SoakClient(const Endpoint& proxy, const SoakSite& site, Tally& tally, Purge purge,
              std::uint64_t seed);
 
-  // Does one thing, picked at random.
+  // Performs one action, picked at random.
   void act();
 
  private:
-  struct Asked {
+  struct RequestSpec {
     std::uint64_t number;
     std::string language;
-    SoakSite::Moment when = std::chrono::steady_clock::now();
+    SoakSite::TimePoint when = std::chrono::steady_clock::now();
     std::optional<std::pair<std::size_t, std::size_t>> range;  // Its first and last byte.
-    std::string held_etag;
+    std::string if_none_match;
   };
 
   void ask() { fetch(pick()); }
   void ask_for_range();
   void ask_if_changed();
-  void ask_together();
+  void ask_concurrently();
   void ask_through_tunnel();
   void abandon();
   void upload();
   void purge_and_ask();
 
-  Asked pick();
-  Asked pick(SoakSite::Kind kind);
-  std::string url_of(const Asked& asked) const;
-  std::string request_for(const Asked& asked, bool in_tunnel = false) const;
-  Message fetch(const Asked& asked);
-  void check(const Asked& asked, const Message& reply);
+  RequestSpec pick();
+  RequestSpec pick(SoakSite::Kind kind);
+  std::string url_of(const RequestSpec& spec) const;
+  std::string request_for(const RequestSpec& spec, bool in_tunnel = false) const;
+  Message fetch(const RequestSpec& spec);
+  void check(const RequestSpec& spec, const Message& reply);
   Wire& connection();
-  std::uint64_t below(std::uint64_t limit) { return random_() % limit; }
+  std::uint64_t random_below(std::uint64_t limit) { return random_() % limit; }
 
   Endpoint proxy_;
   const SoakSite& site_;

@@ -1,3 +1,5 @@
+// Generates the soak test's objects, and serves them with varied framing and deliberate failures.
+
 #include "soak_site.hpp"
 
 #include <system_error>
@@ -13,7 +15,7 @@ namespace {
 
 using Kind = SoakSite::Kind;
 
-std::string made_up_prose(std::uint64_t seed) {
+std::string generate_html(std::uint64_t seed) {
   std::string text;
   for (std::uint64_t i = 0; text.size() < 2 * kMiB; ++i) {
     const std::uint64_t draw = mix64(seed + i);
@@ -67,7 +69,7 @@ std::string in_chunks(std::string_view body, std::size_t piece_size) {
 }
 
 SoakSite::SoakSite(std::uint64_t seed)
-    : seed_(seed), noise_(pattern(4 * kMiB, seed)), prose_(made_up_prose(seed)) {
+    : seed_(seed), random_bytes_(pattern(4 * kMiB, seed)), html_(generate_html(seed)) {
   std::tie(listener_, endpoint_) = listen_on_free_port();
   acceptor_ = std::jthread([this] { accept_all(); });
 }
@@ -76,12 +78,13 @@ SoakSite::~SoakSite() {
   ::shutdown(listener_.get(), SHUT_RDWR);
 }
 
-std::uint64_t SoakSite::version(std::uint64_t number, Moment when) const {
+std::uint64_t SoakSite::version(std::uint64_t number, TimePoint when) const {
   const bool changes = kind_of(number) == Kind::changing || kind_of(number) == Kind::flaky;
-  return changes && when > opened_ ? (when - opened_) / 700ms : 0;
+  return changes && when > started_ ? (when - started_) / 700ms : 0;
 }
 
-// From 100 bytes to 200 kB, and past 1 MiB for the large ones and a few of every other kind.
+// Most sizes are between 100 bytes and 200 kB. Large objects, and a few of the other kinds, exceed
+// 1 MiB.
 std::size_t SoakSite::size(std::uint64_t number) const {
   const std::uint64_t draw = mix64(number ^ seed_ << 32);
   const Kind kind = kind_of(number);
@@ -96,7 +99,7 @@ std::string SoakSite::etag(std::uint64_t number, std::uint64_t version, std::str
 }
 
 std::string SoakSite::body(std::uint64_t number, const std::string& etag) const {
-  const std::string& source = kind_of(number) == Kind::page ? prose_ : noise_;
+  const std::string& source = kind_of(number) == Kind::page ? html_ : random_bytes_;
   return source.substr(hash64(etag) % kMiB, size(number)).replace(0, etag.size(), etag);
 }
 
@@ -112,7 +115,7 @@ void SoakSite::accept_all() {
 }
 
 void SoakSite::serve(Wire peer) {
-  // Wire gives up after kPatience, which a pooled connection may well outlast.
+  // Wire's reads time out after kPatience, but a pooled connection may be idle for longer.
   while (peer.readable_within(10min)) {
     const Message request = peer.read_message();
     if (!request.complete || !answer(request, peer)) return;

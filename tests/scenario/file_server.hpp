@@ -1,5 +1,7 @@
 #pragma once
 
+// A script for the test origin that answers range requests.
+
 #include <fmt/format.h>
 
 #include "support/origin.hpp"

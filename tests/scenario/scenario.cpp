@@ -1,3 +1,5 @@
+// Starts the in-process proxy with test settings, and implements the fixture's clients and waits.
+
 #include "scenario.hpp"
 
 #include <spdlog/spdlog.h>
@@ -6,7 +8,7 @@
 
 namespace sepia::test {
 
-// The origin goes first: its scripts refer to the test's locals, and the proxy would wait for them.
+// Stop the origin first: its scripts refer to the test's locals, and the proxy would wait for them.
 void Scenario::TearDown() {
   origin.stop();
   stop();
@@ -18,7 +20,7 @@ config::Settings Scenario::settings_for(const std::vector<std::string>& settings
       {"admin.listen", "127.0.0.1:0"}, {"cache.dir", directory / "cache"},
       {"cache.size", "256MiB"},        {"log.access", directory / "access.log"},
       {"dns.servers", "127.0.0.1:9"},  // No test may ask a real name server.
-      {"timeouts.collapse", "30s"},    // So that a busy machine splits no group of clients.
+      {"timeouts.collapse", "30s"},    // Long, so that requests still collapse on a busy machine.
       {"timeouts.shutdown", "1s"},
   };
   for (const std::string& setting : settings) {
@@ -35,8 +37,8 @@ config::Settings Scenario::settings_for(const std::vector<std::string>& settings
 void Scenario::start(const std::vector<std::string>& settings,
                      const std::function<void(config::Settings&)>& adjust) {
   stop();
-  // As in `sepia serve`, the logger exists before any thread. ThreadSanitizer cannot see the guard
-  // that spdlog's library has around making it.
+  // Create the logger before any thread, as `sepia serve` does. ThreadSanitizer cannot see the
+  // guard around its creation inside the spdlog library.
   spdlog::default_logger();
   config::Settings loaded = settings_for(settings);
   if (adjust) adjust(loaded);
@@ -94,7 +96,8 @@ void Scenario::settle() {
   service().cache().wait_until_idle();
 }
 
-// An I/O thread goes from a response's last byte to its log line without a pause.
+// An I/O thread does not yield between a response's last byte and its log line. So once every
+// thread has answered, all finished requests have been logged.
 void Scenario::await_io_threads() {
   ASSERT_TRUE(eventually([&] { return service().tick(); }));
 }

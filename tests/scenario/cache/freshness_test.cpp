@@ -1,3 +1,6 @@
+// Tests how long the proxy reuses a response without asking the origin (RFC 9111, 4.2): explicit
+// lifetimes, heuristics and request directives.
+
 #include "scenario/scenario.hpp"
 
 namespace sepia::test {
@@ -5,7 +8,8 @@ namespace {
 
 class Freshness : public Scenario {
  protected:
-  // Whether a response is reused `after` it came, without a word to the origin.
+  // Fetches a response with `fields`, advances the clock by `after`, and returns whether a second
+  // request is answered without contacting the origin.
   bool reused(const std::string& fields, Duration after, int status = 200,
               std::string_view request_fields = {}, std::string_view suffix = {}) {
     const std::string path = fmt::format("/case{}", ++cases_);
@@ -33,7 +37,7 @@ TEST_F(Freshness, EndsWithTheStatedLifetime) {
   EXPECT_TRUE(reused("Cache-Control: max-age=99999999999999999999999\r\n", 1000h));
 }
 
-TEST_F(Freshness, SharedLifetimeOutranksMaxAgeWhichOutranksExpires) {
+TEST_F(Freshness, SMaxageOverridesMaxAgeWhichOverridesExpires) {
   EXPECT_FALSE(reused("Cache-Control: max-age=60\r\nCache-Control: s-maxage=1\r\n", 2s));
   EXPECT_TRUE(reused("Cache-Control: s-maxage=60, max-age=1\r\n", 30s));
   EXPECT_FALSE(reused("Cache-Control: max-age=0\r\nExpires: " + date(1h) + "\r\n", 0s));
@@ -52,7 +56,7 @@ TEST_F(Freshness, ExpiresIsMeasuredAgainstDate) {
   EXPECT_FALSE(reused(dated(date(), "Thu, 18 Aug 2050 02:01:18 UTC") + modified(1000h), 0s));
 }
 
-TEST_F(Freshness, ReceivedAgeCounts) {
+TEST_F(Freshness, AgeFromUpstreamCountsAgainstTheLifetime) {
   const std::string minute(kForAMinute);
   EXPECT_TRUE(reused(minute + "Age: 50\r\n", 9s));
   EXPECT_FALSE(reused(minute + "Age: 50\r\n", 10s));
@@ -68,7 +72,7 @@ TEST_F(Freshness, ReceivedAgeCounts) {
   EXPECT_EQ(get("/aged")["Age"], "25");
 }
 
-TEST_F(Freshness, AnyStatusMayStateALifetime) {
+TEST_F(Freshness, AnExplicitLifetimeMakesMostStatusesCacheable) {
   for (const int status : {203, 204, 299, 301, 302, 303, 307, 400, 404, 410, 499, 500, 503, 599}) {
     EXPECT_TRUE(reused(std::string(kForAMinute), 30s, status)) << status;
     EXPECT_FALSE(reused(std::string(kForAMinute), 61s, status)) << status;
@@ -78,7 +82,7 @@ TEST_F(Freshness, AnyStatusMayStateALifetime) {
   }
 }
 
-TEST_F(Freshness, GuessesAsSquidDoes) {
+TEST_F(Freshness, HeuristicLifetimesMatchSquids) {
   EXPECT_TRUE(reused(modified(100min), 19min));
   EXPECT_FALSE(reused(modified(100min), 20min));
   EXPECT_TRUE(reused(modified(10000h), 71h));
@@ -90,7 +94,7 @@ TEST_F(Freshness, GuessesAsSquidDoes) {
   EXPECT_TRUE(reused(modified(100h) + "Cache-Control: public\r\n", 1s, 599));
 }
 
-TEST_F(Freshness, RulesSetTheGuessOrForbidCaching) {
+TEST_F(Freshness, RulesSetTheHeuristicOrForbidCaching) {
   start(
       {R"(cache.rules=[{pattern='\?never$', store=false}, {pattern='\?', min='10m', percent=50, max='1h'}])"});
   EXPECT_FALSE(reused(std::string(kForAMinute), 0s, 200, "", "?never"));
@@ -137,7 +141,7 @@ TEST_F(Freshness, SomeResponsesAreNeverReused) {
   EXPECT_FALSE(reused("Cache-Control: no-store\r\nCDN-Cache-Control: max-age=60\r\n", 0s));
 }
 
-TEST_F(Freshness, NoLifetimeIsGuessedForPackageIndexes) {
+TEST_F(Freshness, PackageIndexesGetNoHeuristicLifetime) {
   origin.on("", response(200, modified(1000h), "body"));
   for (const char* path :
        {"/InRelease", "/Packages.gz", "/dists/a/main/Contents.gz", "/repodata/repomd.xml"}) {

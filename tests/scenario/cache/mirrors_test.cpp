@@ -1,3 +1,6 @@
+// Tests cache.mirrors: mirrors share one cached copy of each file, but not their indexes, errors or
+// paths outside their prefixes.
+
 #include "scenario/scenario.hpp"
 
 namespace sepia::test {
@@ -42,7 +45,7 @@ class Mirrors : public Scenario {
   Origin other{"127.0.0.2"};
 };
 
-TEST_F(Mirrors, ShareOneCopyAcrossARestartAndLogTheUrlAsked) {
+TEST_F(Mirrors, ShareOneCopyAcrossARestartAndLogTheRequestedUrl) {
   EXPECT_EQ(fetch(first()), "first");
   start({rule()});
   EXPECT_EQ(fetch(second()), "first");
@@ -50,7 +53,7 @@ TEST_F(Mirrors, ShareOneCopyAcrossARestartAndLogTheUrlAsked) {
   EXPECT_THAT(log_lines(2).back(), HasSubstr(second()));
   fetch(first("./flat.deb"));
   EXPECT_EQ(fetch(second("./flat.deb")), "first");
-  // The whole path counts, and so does a query.
+  // The whole path and the query are part of the key.
   EXPECT_EQ(fetch(second("pool/b/a_1%2b2.deb")), "second");
   EXPECT_EQ(fetch(second() + "?v=2"), "second");
 }
@@ -69,10 +72,10 @@ TEST_F(Mirrors, ShareARunningFetch) {
   EXPECT_EQ(other.count(), 0U);
 }
 
-TEST_F(Mirrors, WhatIsNotListedNeitherWritesNorReadsASharedCopy) {
-  Origin stranger;
-  stranger.on("", response(200, kForAMinute, "stranger"));
-  EXPECT_EQ(fetch(stranger.url("/debian/pool/a.deb")), "stranger");
+TEST_F(Mirrors, AnUnlistedUrlNeitherWritesNorReadsASharedCopy) {
+  Origin unlisted;
+  unlisted.on("", response(200, kForAMinute, "stranger"));
+  EXPECT_EQ(fetch(unlisted.url("/debian/pool/a.deb")), "stranger");
   EXPECT_EQ(fetch(other.url("/debian/pool/a.deb")), "second");
   EXPECT_EQ(fetch(first("pool/a.deb")), "first");
   EXPECT_GE(exchange("GET mirror+http://deb/pool/a.deb HTTP/1.1\r\nHost: deb\r\n\r\n").status(),
@@ -163,7 +166,7 @@ TEST_F(Mirrors, BackgroundRevalidationAsksTheClientsMirror) {
   EXPECT_EQ(fetch(first()), "second");
 }
 
-TEST_F(Mirrors, SignatureParametersLeaveTheKeyButReachTheOrigin) {
+TEST_F(Mirrors, DroppedParametersAreNotInTheKeyButReachTheOrigin) {
   start({rule(R"(, drop_parameters=["sig", "expires"], public=true)")});
   fetch(first("a?sig=1&v=1&expires=2"));
   EXPECT_EQ(origin.last_request().target(), "/debian/a?sig=1&v=1&expires=2");
@@ -188,7 +191,7 @@ TEST_F(Mirrors, PurgesThroughAnyMirrorReachTheCopy) {
   }
 }
 
-TEST_F(Mirrors, ExplainShowsTheKeyUnderTheRulesInForce) {
+TEST_F(Mirrors, ExplainShowsTheKeyUnderTheCurrentRules) {
   fetch(first("a.deb"));
   const std::string target = "explain?url=" + second("a.deb");
   EXPECT_THAT(ask_admin("GET", target),

@@ -1,9 +1,11 @@
+// Tests that the shared cache never lets one user see or influence another's responses: cookies,
+// authorization, Vary, cache poisoning and pinned connections.
+
 #include "scenario/scenario.hpp"
 
 namespace sepia::test {
 namespace {
 
-// One user never affects or sees another.
 using Sharing = Scenario;
 
 Origin::Script echoing(const std::string& field, const std::string& response_fields) {
@@ -94,7 +96,7 @@ TEST_F(Sharing, VariantsAreKeyedOnTheRequestAsForwarded) {
   EXPECT_EQ(origin.count(), 2U);
 }
 
-TEST_F(Sharing, AChangedVaryFieldRetiresTheOldVariants) {
+TEST_F(Sharing, AChangedVaryFieldRemovesTheOldVariants) {
   origin.on("/a", echoing("B", std::string(kForAMinute)));
   get("/a");
   origin.on("/a", echoing("B", "Cache-Control: max-age=60\r\nVary: B\r\n"));
@@ -102,7 +104,7 @@ TEST_F(Sharing, AChangedVaryFieldRetiresTheOldVariants) {
   EXPECT_EQ(get("/a", "B: 2\r\n").body, "2");
 }
 
-TEST_F(Sharing, VariantsPerUrlAreBoundedAndJunkCannotHoldThePlaces) {
+TEST_F(Sharing, VariantsPerUrlAreBoundedAndNewOnesReplaceOldOnes) {
   start({"limits.variants=4"});
   origin.on("/a", echoing("X", "Cache-Control: max-age=60\r\nVary: X\r\n"));
   for (int i = 0; i < 20; ++i)
@@ -174,7 +176,7 @@ TEST_F(Sharing, AConnectionAuthenticatedByNtlmStaysWithItsClient) {
       peer.send(response(401, "WWW-Authenticate: NTLM\r\n"));
       return;
     }
-    // From here on the connection is the user's, as NTLM has it.
+    // NTLM authenticates the connection, so every later request on it is answered as that user.
     do {
       peer.send(response(200, "Cache-Control: public, max-age=60\r\n", "secret"));
     } while (!peer.read_head().head.empty());
@@ -198,7 +200,7 @@ TEST_F(Sharing, APageThatCameWithCookiesAndNoLifetimeIsNeverServedStale) {
   EXPECT_EQ(get("/inbox", "Cache-Control: max-stale\r\n").status(), 504);
 }
 
-TEST_F(Sharing, AnAnswerToHeadWithoutVaryRetiresNoVariant) {
+TEST_F(Sharing, AHeadResponseWithoutVaryRemovesNoVariant) {
   origin.on("/a", echoing("X", "Cache-Control: max-age=60\r\nVary: X\r\n"));
   get("/a", "X: 1\r\n");
   origin.on("/a", response(200, kForAMinute));

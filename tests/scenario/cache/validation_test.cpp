@@ -1,3 +1,6 @@
+// Tests revalidation with the origin, clients' conditional requests, serving stale responses,
+// invalidation and HEAD.
+
 #include "scenario/scenario.hpp"
 
 namespace sepia::test {
@@ -22,7 +25,7 @@ class Validation : public Scenario {
   }
 };
 
-TEST_F(Validation, A304RenewsTheCopyAndItsFields) {
+TEST_F(Validation, A304RefreshesTheCopyAndUpdatesItsFields) {
   const std::string modified = date(-1h);
   store_stale("/a", "",
               "ETag: W/\"v1\"\r\nLast-Modified: " + modified +
@@ -61,7 +64,7 @@ TEST_F(Validation, NoCacheIsValidatedBeforeEachUse) {
   }
 }
 
-TEST_F(Validation, A304AboutAnotherResponseIsNotBelieved) {
+TEST_F(Validation, A304WithAnotherEntityTagCausesAFullFetch) {
   store_stale("/a");
   origin.on("/a", [](const Message& request, Wire& peer) {
     peer.send(request.has("If-None-Match") ? "HTTP/1.1 304 Not Modified\r\nETag: \"v2\"\r\n\r\n"
@@ -70,7 +73,7 @@ TEST_F(Validation, A304AboutAnotherResponseIsNotBelieved) {
   EXPECT_EQ(get("/a").body, "new");
 }
 
-TEST_F(Validation, A304ThatSaysPrivateEndsTheSharing) {
+TEST_F(Validation, A304ThatSaysPrivateRemovesTheCopy) {
   store_stale("/a");
   answer_304("/a", "Cache-Control: private, max-age=60\r\n");
   EXPECT_EQ(get("/a").body, "old");
@@ -149,7 +152,7 @@ TEST_F(Validation, StaleWhileRevalidateAnswersAtOnceAndFetchesOnce) {
   EXPECT_EQ(tag_of("/a"), "TCP_REFRESH_MODIFIED/200");
 }
 
-TEST_F(Validation, AStaleCopyStandsInForAFailingOriginUpToAWeek) {
+TEST_F(Validation, AStaleCopyIsServedForUpToAWeekWhenTheOriginFails) {
   store_stale("/a");
   origin.on("/a", response(503, kForAMinute, "down"));
   EXPECT_EQ(tag_of("/a"), "TCP_REFRESH_FAIL_OLD/200");
@@ -181,7 +184,7 @@ TEST_F(Validation, SomeDirectivesForbidAnyStaleUse) {
   }
 }
 
-TEST_F(Validation, WhatTheOriginHasWithdrawnIsNotServedInALaterOutage) {
+TEST_F(Validation, ACopyIsNotServedStaleAfterTheOriginAnswered404) {
   store_stale("/a");
   origin.on("/a", response(404, "", "gone"));
   EXPECT_EQ(get("/a").status(), 404);
@@ -234,13 +237,13 @@ TEST_F(Validation, AStoredHeadNeverAnswersAGet) {
   EXPECT_EQ(origin.count(), 1U);
   EXPECT_EQ(get("/a").body, "body");
 
-  // An origin that ignores conditions on HEAD still renews the body, by its validator.
+  // If the origin ignores conditions on HEAD, a matching validator still refreshes the stored body.
   clock.advance(61s);
   head("/a");
   EXPECT_EQ(get("/a").body, "body");
   EXPECT_EQ(origin.count(), 3U);
 
-  // Nor does a reload by HEAD cost everyone else the body.
+  // A no-cache HEAD does not remove the stored body either.
   head("/a", "Cache-Control: no-cache\r\n");
   EXPECT_EQ(get("/a").body, "body");
   EXPECT_EQ(origin.count(), 4U);

@@ -1,3 +1,6 @@
+// Tests collapsed forwarding: concurrent requests for one URL share a single origin fetch, and are
+// released when they cannot share it.
+
 #include <future>
 
 #include "scenario/scenario.hpp"
@@ -5,10 +8,10 @@
 namespace sepia::test {
 namespace {
 
-// One fetch for many clients.
 class Collapsing : public Scenario {
  protected:
-  // The origin waits for "head", sends the head and `first` bytes, and waits for "rest".
+  // Scripts /a. The origin pauses at "head", sends the head and `first` bytes of the body, and
+  // pauses at "rest" before it sends the remainder.
   void script(const std::string& fields, const std::string& body, std::size_t first) {
     origin.on("/a", [=, this](const Message& request, Wire& peer) {
       if (request.has("If-None-Match")) {
@@ -24,9 +27,10 @@ class Collapsing : public Scenario {
     });
   }
 
-  // One client whose request is at the origin, and the others behind it.
-  std::vector<Wire> crowd(std::size_t count,
-                          const std::function<std::string(std::size_t)>& fields = {}) {
+  // Starts `count` requests for /a. Returns once the first has reached the origin and the others
+  // are waiting for it.
+  std::vector<Wire> start_clients(std::size_t count,
+                                  const std::function<std::string(std::size_t)>& fields = {}) {
     std::vector<Wire> clients;
     const std::size_t before = origin.count();
     for (std::size_t i = 0; i < count; ++i) {
@@ -47,10 +51,10 @@ class Collapsing : public Scenario {
   const std::string storable = "Cache-Control: max-age=60\r\nETag: \"v1\"\r\n";
 };
 
-TEST_F(Collapsing, AClassOf200CausesOneFetchAcrossThreads) {
+TEST_F(Collapsing, TwoHundredClientsCauseOneFetchAcrossThreads) {
   const std::string body = pattern(1500 * kKiB);
   script(storable + "Set-Cookie: first=1\r\n", body, 0);
-  auto clients = crowd(200);
+  auto clients = start_clients(200);
   origin.resume("head");
   origin.resume("rest");
   for (Wire& client : clients) {
@@ -79,12 +83,13 @@ TEST_F(Collapsing, ALateJoinerStreamsAtOnceFromTheStart) {
   EXPECT_EQ(origin.count(), 1U);
 }
 
-TEST_F(Collapsing, TheFirstClientMayLeaveAndASlowOneHoldsNobodyBack) {
-  // The fill may use far less memory than the body has, and than the slow client has left to read.
+TEST_F(Collapsing, TheFirstClientMayLeaveAndASlowOneDoesNotDelayOthers) {
+  // The fill's memory limit is far below the body's size, and below what the slow client has left
+  // to read.
   start({"cache.finish_abandoned=0", "cache.fill_memory=4MiB"});
   const std::string body = pattern(24 * kMiB);
   script(storable, body, 0);
-  auto clients = crowd(3);
+  auto clients = start_clients(3);
   clients[0].reset();
   origin.resume("head");
   origin.resume("rest");
@@ -94,7 +99,7 @@ TEST_F(Collapsing, TheFirstClientMayLeaveAndASlowOneHoldsNobodyBack) {
   EXPECT_EQ(origin.count(), 1U);
 }
 
-TEST_F(Collapsing, ADownloadThatEveryoneLeftIsFinishedOnlyIfLittleRemains) {
+TEST_F(Collapsing, AnAbandonedDownloadIsFinishedOnlyIfLittleRemains) {
   const std::string body = pattern(24 * kMiB);
   for (const bool finished : {false, true}) {
     start({finished ? "cache.finish_abandoned=32MiB" : "cache.finish_abandoned=1MiB"});
@@ -103,7 +108,7 @@ TEST_F(Collapsing, ADownloadThatEveryoneLeftIsFinishedOnlyIfLittleRemains) {
       origin.pause(gate);
       peer.send(response(200, storable, body));
     });
-    auto clients = crowd(1);
+    auto clients = start_clients(1);
     clients[0].reset();
     origin.resume(gate);
     settle();
@@ -111,7 +116,7 @@ TEST_F(Collapsing, ADownloadThatEveryoneLeftIsFinishedOnlyIfLittleRemains) {
   }
 }
 
-TEST_F(Collapsing, DownloadsThatEveryoneLeftAreBoundedInNumber) {
+TEST_F(Collapsing, AbandonedDownloadsAreBoundedInNumber) {
   start({"limits.background_fetches=2"});
   origin.on("/a", [this](const Message&, Wire& peer) {
     origin.pause("head");
@@ -136,11 +141,11 @@ TEST_F(Collapsing, WaitersFetchInParallelWhenTheResponseIsPrivate) {
     origin.pause(request["Cookie"] == "0" ? "first" : "others");
     peer.send(response(200, "Cache-Control: private, max-age=60\r\n", request["Cookie"]));
   });
-  auto clients = crowd(10, [](std::size_t i) { return fmt::format("Cookie: {}\r\n", i); });
+  auto clients = start_clients(10, [](std::size_t i) { return fmt::format("Cookie: {}\r\n", i); });
   origin.resume("first");
   ASSERT_TRUE(origin.await(10));
 
-  // Now that it is known to be private, nobody waits.
+  // Once the response is known to be private, new requests do not wait for each other.
   clients.push_back(begin("/a", "Cookie: 10\r\n"));
   clients.push_back(begin("/a", "Cookie: 11\r\n"));
   ASSERT_TRUE(origin.await(12));
@@ -154,7 +159,7 @@ TEST_F(Collapsing, OtherVariantsAreFetchedInParallelAndOnceEach) {
     origin.pause(request["X-V"] == "0" ? "first" : "others");
     peer.send(response(200, storable + "Vary: X-V\r\n", request["X-V"]));
   });
-  auto clients = crowd(12, [](std::size_t i) { return fmt::format("X-V: {}\r\n", i % 4); });
+  auto clients = start_clients(12, [](std::size_t i) { return fmt::format("X-V: {}\r\n", i % 4); });
   origin.resume("first");
   ASSERT_TRUE(origin.await(4));
   await_followers(6);
@@ -167,7 +172,7 @@ TEST_F(Collapsing, OtherVariantsAreFetchedInParallelAndOnceEach) {
 TEST_F(Collapsing, AResponseThatNeedsValidationIsValidatedByEachAndSentOnce) {
   const std::string body = pattern(2 * kMiB);
   script("Cache-Control: no-cache\r\nETag: \"v1\"\r\n", body, 100);
-  auto clients = crowd(4);
+  auto clients = start_clients(4);
   origin.resume("head");
   ASSERT_TRUE(origin.await(4));
   origin.resume("rest");
@@ -185,7 +190,7 @@ TEST_F(Collapsing, OneRevalidationServesAllWhoWait) {
     origin.pause("head");
     peer.send("HTTP/1.1 304 Not Modified\r\nSet-Cookie: first=1\r\n\r\n");
   });
-  auto clients = crowd(10);
+  auto clients = start_clients(10);
   origin.resume("head");
   for (Wire& client : clients) {
     const Message reply = client.read_message();
@@ -200,7 +205,7 @@ TEST_F(Collapsing, WaitersAreReleasedWhenTheFetchFails) {
     origin.pause("head");
     peer.close();
   });
-  auto clients = crowd(5);
+  auto clients = start_clients(5);
   origin.on("/a", response(200, storable, "body"));
   origin.resume("head");
   for (Wire& client : clients)
@@ -210,19 +215,19 @@ TEST_F(Collapsing, WaitersAreReleasedWhenTheFetchFails) {
 TEST_F(Collapsing, WaitersAreReleasedWhenTheFetchStalls) {
   start({"timeouts.collapse=100ms"});
   script(storable, "never", 0);
-  const auto clients = crowd(1);
+  const auto clients = start_clients(1);
   origin.on("/a", response(200, storable, "body"));
   EXPECT_EQ(get("/a").body, "body");
 }
 
-TEST_F(Collapsing, ACutFetchLooksCutToEveryReaderAndIsNotStored) {
+TEST_F(Collapsing, ATruncatedFetchLooksTruncatedToEveryReaderAndIsNotStored) {
   origin.on("/a", [this](const Message&, Wire& peer) {
     origin.pause("head");
     peer.send("HTTP/1.1 200 OK\r\n" + storable + "Transfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n");
     origin.pause("rest");
     peer.close();
   });
-  auto clients = crowd(3);
+  auto clients = start_clients(3);
   origin.resume("head");
   std::vector<Message> replies;
   replies.reserve(clients.size());
@@ -236,7 +241,7 @@ TEST_F(Collapsing, ACutFetchLooksCutToEveryReaderAndIsNotStored) {
   EXPECT_EQ(get("/a", "Cache-Control: only-if-cached\r\n").status(), 504);
 }
 
-TEST_F(Collapsing, AnInvalidationCallsOffTheFillThatItOvertakes) {
+TEST_F(Collapsing, AnInvalidationCancelsARunningFill) {
   for (const std::size_t size : {std::size_t{1000}, 4 * kMiB}) {
     const std::string body = pattern(size);
     const std::string gate = std::to_string(size);
@@ -256,9 +261,9 @@ TEST_F(Collapsing, AnInvalidationCallsOffTheFillThatItOvertakes) {
   }
 }
 
-TEST_F(Collapsing, APurgeBeforeTheHeadAlsoCounts) {
+TEST_F(Collapsing, APurgeBeforeTheResponseHeadPreventsStoring) {
   script(storable, "outdated", 0);
-  auto clients = crowd(1);
+  auto clients = start_clients(1);
   service().cache().purge(origin.url("/a"));
   origin.resume("head");
   origin.resume("rest");
@@ -274,7 +279,7 @@ TEST_F(Collapsing, ReadersOfABodyThatOutgrowsTheCacheAllGetIt) {
     peer.send("HTTP/1.1 200 OK\r\n" + std::string(kForAMinute) + "\r\n" + body);
     peer.close();
   });
-  auto clients = crowd(3);
+  auto clients = start_clients(3);
   origin.resume("head");
   std::vector<std::future<Message>> replies;
   replies.reserve(clients.size());
@@ -285,14 +290,14 @@ TEST_F(Collapsing, ReadersOfABodyThatOutgrowsTheCacheAllGetIt) {
   EXPECT_EQ(service().cache().explain(origin.url("/a")).not_stored, http::NotStored::too_large);
 }
 
-TEST_F(Collapsing, AFetchThatTurnsOutToBeATwinReadsTheOtherOnesBody) {
+TEST_F(Collapsing, ASecondFetchOfTheSameResponseReadsTheFirstOnesBody) {
   const std::string body = pattern(2 * kMiB);
   script(storable, body, 100);
   origin.resume("head");
   Wire first = begin("/a");
   Message first_reply = read_start(first, 100);
 
-  // This request waits for nobody, and its own body never comes.
+  // This no-cache request does not join the running fetch, and the origin sends it only a head.
   origin.on("/a",
             fmt::format("HTTP/1.1 200 OK\r\n{}Set-Cookie: own=1\r\nContent-Length: {}\r\n\r\n",
                         storable, body.size()));
@@ -305,8 +310,9 @@ TEST_F(Collapsing, AFetchThatTurnsOutToBeATwinReadsTheOtherOnesBody) {
   EXPECT_EQ(second_reply["Set-Cookie"], "own=1");
 }
 
-// RFC 9110, 8.8.2.2: the file may have changed again within that second.
-TEST_F(Collapsing, AFetchFromTheSecondOfItsLastChangeIsNobodysTwin) {
+// A Last-Modified in the same second as Date is a weak validator, because the file may have changed
+// again within that second (RFC 9110, 8.8.2.2).
+TEST_F(Collapsing, FetchesWithAWeakLastModifiedDoNotShareABody) {
   const std::string modified = "Cache-Control: max-age=60\r\nLast-Modified: " + date() + "\r\n";
   script(modified, pattern(2 * kMiB, 1), 100);
   origin.resume("head");
@@ -323,11 +329,11 @@ TEST_F(Collapsing, AFetchFromTheSecondOfItsLastChangeIsNobodysTwin) {
   EXPECT_TRUE(reply.body == changed);
 }
 
-TEST_F(Collapsing, OneClientsErrorDoesNotSwitchWaitingOff) {
+TEST_F(Collapsing, OneClientsErrorDoesNotDisableCollapsing) {
   origin.on("/a", response(416, ""));
   get("/a", "Range: bytes=999-\r\n");
   script(storable, "body", 0);
-  EXPECT_EQ(crowd(3).size(), 3U);
+  EXPECT_EQ(start_clients(3).size(), 3U);
   EXPECT_EQ(origin.count(), 2U);
 }
 
@@ -337,7 +343,7 @@ TEST_F(Collapsing, OnlyTheFirstClientGetsTheTrailers) {
     peer.send("HTTP/1.1 200 OK\r\n" + storable +
               "Transfer-Encoding: chunked\r\n\r\n0\r\nAuthentication-Info: x\r\n\r\n");
   });
-  auto clients = crowd(2);
+  auto clients = start_clients(2);
   origin.resume("head");
   EXPECT_EQ(clients[0].read_message().trailers, "Authentication-Info: x\r\n");
   EXPECT_EQ(clients[1].read_message().trailers, "");

@@ -1,9 +1,11 @@
+// Tests the HTTP/1 behaviour that real clients and origins depend on: keep-alive, pipelining,
+// uploads, interim responses, trailers, upgrades and lenient parsing.
+
 #include "scenario/scenario.hpp"
 
 namespace sepia::test {
 namespace {
 
-// What real clients and origins do on the wire.
 using Clients = Scenario;
 
 constexpr std::string_view kChunkedHead = "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n";
@@ -63,7 +65,7 @@ TEST_F(Clients, Http10GetsNoChunksAndKeepsAliveOnlyIfAsked) {
   EXPECT_EQ(exchange("GET " + origin.url("/a") + " HTTP/1.0\r\n\r\n")["Connection"], "close");
 }
 
-TEST_F(Clients, ACutBodyLooksCutInEveryFramingAndIsNeverStored) {
+TEST_F(Clients, ATruncatedBodyLooksTruncatedInEveryFramingAndIsNeverStored) {
   for (const std::string_view caching : {kForAMinute, std::string_view{}}) {
     for (const char* rest : {"Content-Length: 9\r\n\r\nhalf",
                              "Transfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n", "\r\nhalf"}) {
@@ -162,7 +164,7 @@ TEST_F(Clients, TrailersAreRelayedAndNeverBecomeFields) {
   EXPECT_FALSE(hit.has("X-Sum") || hit.has("Trailer"));
 }
 
-TEST_F(Clients, EventsAreNotBuffered) {
+TEST_F(Clients, EventStreamsAreNotBuffered) {
   for (const std::string type : {"text/event-stream", "application/x-ndjson"}) {
     origin.on("/a", [=, this](const Message&, Wire& peer) {
       peer.send(fmt::format("{}{}Content-Type: {}\r\n\r\n", kChunkedHead, kForAMinute, type));
@@ -240,7 +242,7 @@ TEST_F(Clients, ARequestMayArriveByteByByte) {
   EXPECT_EQ(client.read_message().body, "ab");
 }
 
-TEST_F(Clients, SloppyOriginsAreToleratedAsBrowsersDo) {
+TEST_F(Clients, MalformedResponsesThatBrowsersAcceptAreTolerated) {
   for (const char* raw :
        {"HTTP/1.1 200 OK\nX-A: 1 2\nContent-Length: 2\n\nok",
         "HTTP/1.1 200\r\nX-A: 1 2\r\nContent-Length: 2\r\n\r\nok",

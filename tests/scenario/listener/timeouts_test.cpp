@@ -1,9 +1,11 @@
+// Tests that every wait for a client, an origin or a tunnel times out. Each test shortens only the
+// timeout that it checks.
+
 #include "scenario/scenario.hpp"
 
 namespace sepia::test {
 namespace {
 
-// Every wait ends. Each test shortens the one timeout that it is about.
 using Timeouts = Scenario;
 
 TEST_F(Timeouts, AnIdleClientIsClosedWithoutALogLine) {
@@ -12,7 +14,7 @@ TEST_F(Timeouts, AnIdleClientIsClosedWithoutALogLine) {
   EXPECT_THAT(log_lines(0), testing::IsEmpty());
 }
 
-TEST_F(Timeouts, DrippingAHeadDoesNotExtendItsTime) {
+TEST_F(Timeouts, SendingAHeadSlowlyDoesNotExtendItsTimeout) {
   start({"timeouts.request_head=200ms"});
   Wire client = connect();
   client.send("GET http://localhost/ HTTP/1.1\r\nX: ");
@@ -26,7 +28,7 @@ TEST_F(Timeouts, AStalledUploadIs408) {
             408);
 }
 
-TEST_F(Timeouts, ASlowUploadIsNotHeldAgainstTheOrigin) {
+TEST_F(Timeouts, ASlowUploadDoesNotUseUpTheOriginTimeout) {
   start({"timeouts.origin=1s"});
   Wire client = connect();
   client.send(request("POST", origin.url(), "Content-Length: 8\r\n") + "half");
@@ -55,7 +57,7 @@ TEST_F(Timeouts, ASilentOriginIs504AndAStalledBodyIsCut) {
   }
 }
 
-TEST_F(Timeouts, ATunnelLivesWhileEitherDirectionMoves) {
+TEST_F(Timeouts, ATunnelStaysOpenWhileEitherDirectionHasTraffic) {
   start(
       {"timeouts.tunnel_idle=1s", fmt::format("access.connect_ports={}", origin.endpoint().port)});
   Wire client = connect();

@@ -1,4 +1,4 @@
-// Bodies that reach the socket without passing through the proxy's memory.
+// Tests the zero-copy paths: sendfile() for popular cached bodies, and splice() for bulk tunnels.
 
 #include <list>
 
@@ -38,7 +38,7 @@ TEST_F(PopularBody, IsSentWholeAndInRangesOnOneConnection) {
   EXPECT_THAT(parts.body, HasSubstr("\r\n\r\n" + body.substr(body.size() - 70) + "\r\n--"));
 }
 
-TEST_F(PopularBody, StaysWholeInASocketAfterItsFileHasGone) {
+TEST_F(PopularBody, ArrivesIntactWhenItIsReplacedWhileBeingSent) {
   Wire slow = begin("/a");
   Message message = slow.read_head();
   origin.on("/a", response(200, kForAMinute, pattern(body.size(), 2)));
@@ -69,9 +69,9 @@ class BulkTunnels : public Scenario {
   std::pair<UniqueFd, Endpoint> listener_ = listen_on_free_port();
 };
 
-// The stalled ones take every pipe, so the first transfer is copied. The second gets their pipes'
-// places, and must see nothing of what was left in them.
-TEST_F(BulkTunnels, StalledOnesNeitherStopNorTaintOthers) {
+// The stalled tunnels take every pipe, so the first transfer is copied. The second runs after they
+// have closed, and must not receive any bytes that were left in their pipes.
+TEST_F(BulkTunnels, StalledTunnelsNeitherBlockNorCorruptOthers) {
   const std::size_t pipe_ends = descriptors_like("pipe:");
   const auto pipes = [&] { return (descriptors_like("pipe:") - pipe_ends) / 2; };
   const auto expect_exact_transfer = [&](std::uint64_t seed) {
@@ -102,7 +102,7 @@ TEST_F(BulkTunnels, StalledOnesNeitherStopNorTaintOthers) {
   expect_exact_transfer(2);
 }
 
-TEST_F(BulkTunnels, UrgentDataDoesNotStallOne) {
+TEST_F(BulkTunnels, UrgentDataDoesNotStallATunnel) {
   Tunnel tunnel = open_tunnel();
   const std::string bytes = pattern(2'000'000);
   const std::jthread sender([&] {
