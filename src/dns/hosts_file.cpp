@@ -1,3 +1,5 @@
+// Parses a file in the format of /etc/hosts.
+
 #include "hosts_file.hpp"
 
 #include <cerrno>

@@ -1,5 +1,8 @@
 #pragma once
 
+// Reads the hosts file into a table. c-ares is not used for this: version 1.18 cannot be given
+// another file than /etc/hosts, and reads that again for every lookup.
+
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -12,9 +15,8 @@ namespace sepia::dns {
 
 using HostTable = std::unordered_map<std::string, ResolutionPtr, StringHash, std::equal_to<>>;
 
-// Names are in lower case. Like the C library, it skips lines that it cannot read. A missing file
-// is empty; null means that the file could not be read, which may pass. This version of c-ares
-// cannot be given another file, and would read its own anew for every lookup.
+// Names are in lower case. Malformed lines are skipped, as the C library skips them. A missing file
+// gives an empty table. Returns null if the file could not be read, which may be temporary.
 std::optional<HostTable> read_hosts_file(const std::filesystem::path& path);
 
 }  // namespace sepia::dns

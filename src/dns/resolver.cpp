@@ -1,5 +1,9 @@
+// The resolver's thread and cache: it merges the A and AAAA answers for each name, follows changes
+// to resolv.conf and the hosts file, and tracks whether the name servers work.
+
 #include "sepia/dns/resolver.hpp"
 
+#include <atomic>
 #include <map>
 #include <mutex>
 #include <thread>
@@ -8,11 +12,13 @@
 #include <sys/socket.h>
 
 #include "sepia/util/error.hpp"
+#include "sepia/util/log.hpp"
 #include "sepia/util/text.hpp"
 #include "sepia/util/thread_name.hpp"
 #include "sepia/util/unique_fd.hpp"
 
 #include "ares_client.hpp"
+#include "file_watch.hpp"
 #include "hosts_file.hpp"
 
 namespace sepia::dns {
@@ -28,17 +34,23 @@ constexpr std::size_t kMaxLookups = 4096;
 // long because many hosts have no IPv6 route.
 constexpr Duration kWaitForIpv6 = 50ms;
 constexpr Duration kWaitForIpv4 = 2s;
-constexpr Duration kHostsCheckInterval = 5s;
+// How often the two files are checked for changes, and failing name servers are probed.
+constexpr Duration kCheckInterval = 1s;
 
 ResolutionPtr fixed_answer(Status status, std::vector<IpAddress> addresses = {}) {
   return std::make_shared<const Resolution>(Resolution{status, std::move(addresses)});
 }
 
+bool is_conclusive(Status status) {
+  return status == Status::found || status == Status::not_found;
+}
+
 class CaresResolver final : public Resolver {
  public:
-  CaresResolver(const Options& options, const Clock& clock)
-      : options_(options), clock_(clock), client_(options) {
+  CaresResolver(const Options& options, const Clock& clock) : options_(options), clock_(clock) {
     if (!wake_) throw Error("cannot set up DNS: {}", errno_text(errno));
+    resolv_conf_watch_.has_changed();
+    client_ = std::make_unique<AresClient>(options_);
     refresh_hosts();
     thread_ = std::jthread([this](const std::stop_token& stop) { run(stop); });
   }
@@ -68,24 +80,26 @@ class CaresResolver final : public Resolver {
     waiters_.find(host)->second.push_back(std::move(done));
   }
 
+  bool is_working() const override { return working_; }
+
  private:
   struct Cached {
     ResolutionPtr resolution;
     Time expires;
-    bool renewing = false;  // It lasts until the lookup under way replaces it.
+    bool renewing = false;  // If true, it stays valid until the running lookup replaces it.
   };
   // The two queries for one name.
   struct Lookup {
     std::string host;
-    Steady::time_point due;  // When it answers with what it has.
+    Steady::time_point due;  // When the waiters get whatever has arrived.
     int unanswered = 2;
     int unknown_families = 2;  // Unanswered, or answered with a failure.
-    bool asked = true;         // Whether both went to a server.
+    bool asked = true;         // Whether both queries were sent.
     Resolution resolution{Status::not_found};
     Duration ttl = Duration::max();
   };
 
-  // Needs the lock. False if one is under way already.
+  // Requires the lock. Returns false if a lookup of this name is already running.
   bool request_lookup(std::string_view host) {
     if (!waiters_.try_emplace(std::string(host)).second) return false;
     requested_.emplace_back(host);
@@ -106,8 +120,9 @@ class CaresResolver final : public Resolver {
     Cached& cached = found->second;
     if (cached.renewing) return cached.resolution;
     if (cached.expires <= clock_.now()) return nullptr;
-    // A silent name is asked for again while it is in use, so that nobody has to wait for it anew,
-    // and an answer takes effect as soon as there is one.
+    // A name that timed out is looked up again in the background for as long as it is in use.
+    // Clients then fail at once instead of waiting again, and an answer takes effect as soon as it
+    // comes.
     if (cached.resolution->status == Status::timed_out && waiters_.size() < kMaxLookups / 2) {
       cached.renewing = request_lookup(host);
     }
@@ -116,11 +131,11 @@ class CaresResolver final : public Resolver {
 
   void run(const std::stop_token& stop) {
     name_this_thread("sepia-dns");
-    auto next_hosts_check = Steady::now() + kHostsCheckInterval;
+    auto next_check = Steady::now() + kCheckInterval;
     while (!stop.stop_requested()) {
-      auto due = next_hosts_check;
+      auto due = next_check;
       for (const auto& lookup : lookups_) due = std::min(due, lookup->due);
-      client_.poll(wake_.get(), std::chrono::ceil<Duration>(due - Steady::now()));
+      client_->poll(wake_.get(), std::chrono::ceil<Duration>(due - Steady::now()));
       start_requested();
 
       const auto now = Steady::now();
@@ -128,9 +143,11 @@ class CaresResolver final : public Resolver {
         if (lookup->due <= now) conclude(*lookup);
         return lookup->due <= now;
       });
-      if (now >= next_hosts_check) {
+      if (now >= next_check) {
         refresh_hosts();
-        next_hosts_check = now + kHostsCheckInterval;
+        refresh_resolv_conf();
+        probe_if_needed();
+        next_check = now + kCheckInterval;
       }
     }
   }
@@ -142,14 +159,16 @@ class CaresResolver final : public Resolver {
     const std::vector<std::string> hosts = std::exchange(requested_, {});
     lock.unlock();
 
-    for (const std::string& host : hosts) {
-      const auto lookup = std::make_shared<Lookup>(Lookup{host, Steady::now() + options_.timeout});
-      lookups_.push_back(lookup);
-      for (const int family : {AF_INET6, AF_INET}) {
-        client_.query(host, family, [this, lookup, family](const AresClient::Answer& answer) {
-          merge(*lookup, family, answer);
-        });
-      }
+    for (const std::string& host : hosts) start_lookup(host, Steady::now() + options_.timeout);
+  }
+
+  void start_lookup(const std::string& host, Steady::time_point due) {
+    const auto lookup = std::make_shared<Lookup>(Lookup{host, due});
+    lookups_.push_back(lookup);
+    for (const int family : {AF_INET6, AF_INET}) {
+      client_->query(host, family, [this, lookup, family](const AresClient::Answer& answer) {
+        merge(*lookup, family, answer);
+      });
     }
   }
 
@@ -167,7 +186,11 @@ class CaresResolver final : public Resolver {
     }
     lookup.asked = lookup.asked && answer.asked;
     const Status status = answer.resolution.status;
-    if (status == Status::found || status == Status::not_found) --lookup.unknown_families;
+    if (is_conclusive(status)) --lookup.unknown_families;
+    if (status == Status::found) {
+      ++names_found_;
+      set_working(true);
+    }
     // A family that answers after the waiters have left still improves the cached answer.
     if (--lookup.unanswered == 0) {
       lookup.due = {};
@@ -179,6 +202,7 @@ class CaresResolver final : public Resolver {
     if (lookup.unanswered > 0 && lookup.resolution.status != Status::found) {
       lookup.resolution.status = Status::timed_out;
     }
+    if (!is_conclusive(lookup.resolution.status)) lookup_failed_ = true;
     const ResolutionPtr answer = remember(lookup);
     std::unique_lock lock(mutex_);
     const auto waiting = waiters_.extract(lookup.host);
@@ -196,7 +220,7 @@ class CaresResolver final : public Resolver {
     const Time now = clock_.now();
     const std::scoped_lock lock(mutex_);
     if (cache_.size() >= kMaxCachedNames) {
-      // What has expired goes, and an arbitrary quarter of the rest, so that this is rare.
+      // Drop the expired entries and an arbitrary quarter of the rest, so that this scan is rare.
       std::size_t seen = 0;
       std::erase_if(cache_, [&](const auto& entry) {
         return ++seen % 4 == 0 || entry.second.expires <= now;
@@ -207,14 +231,63 @@ class CaresResolver final : public Resolver {
   }
 
   void refresh_hosts() {
-    std::error_code ignored;
-    const auto modified = std::filesystem::last_write_time(options_.hosts_file, ignored);
-    if (hosts_modified_ == modified) return;
+    if (!hosts_watch_.has_changed()) return;
     std::optional<HostTable> hosts = read_hosts_file(options_.hosts_file);
-    if (!hosts) return;
-    hosts_modified_ = modified;
+    if (!hosts) return hosts_watch_.reset();
     const std::scoped_lock lock(mutex_);
     hosts_.swap(*hosts);
+  }
+
+  // The old servers' answers are dropped, since the new ones may answer otherwise.
+  void refresh_resolv_conf() {
+    if (!resolv_conf_watch_.has_changed()) return;
+    if (!replace_client()) return resolv_conf_watch_.reset();
+    log::info("{} has changed, and was read again", options_.resolv_conf.string());
+    const std::scoped_lock lock(mutex_);
+    cache_.clear();
+  }
+
+  // Reads resolv.conf again. Running lookups start over on the new client, and keep their
+  // deadlines. Returns false, and keeps the old client, if c-ares cannot be set up.
+  bool replace_client() {
+    try {
+      client_ = std::make_unique<AresClient>(options_);
+    } catch (const Error&) {
+      return false;
+    }
+    probing_ = false;
+    for (const auto& lookup : std::exchange(lookups_, {})) {
+      if (lookup->resolution.status == Status::found) {
+        conclude(*lookup);
+      } else {
+        start_lookup(lookup->host, lookup->due);
+      }
+    }
+    return true;
+  }
+
+  // Finds out whether a failed lookup was the fault of that name or of the name servers.
+  void probe_if_needed() {
+    if (probing_ || (working_ && !lookup_failed_)) return;
+    lookup_failed_ = false;
+    // If c-ares cannot open resolv.conf, for example for lack of a descriptor, it silently falls
+    // back on a server at 127.0.0.1. So the file is read again for as long as the servers fail.
+    if (!working_) replace_client();
+    probing_ = true;
+    client_->probe([this, found_before = names_found_](const AresClient::Answer& answer) {
+      probing_ = false;
+      set_working(is_conclusive(answer.resolution.status) || names_found_ != found_before);
+    });
+  }
+
+  void set_working(bool working) {
+    if (working_.exchange(working) == working) return;
+    if (working) {
+      log::info("DNS works again");
+    } else {
+      log::warning("DNS lookups fail: no name server in {} gives an answer",
+                   options_.servers.empty() ? options_.resolv_conf.string() : "dns.servers");
+    }
   }
 
   const Options options_;
@@ -227,10 +300,16 @@ class CaresResolver final : public Resolver {
   std::map<std::string, std::vector<std::function<void(ResolutionPtr)>>, std::less<>> waiters_;
   std::vector<std::string> requested_;
 
-  // For the thread alone.
-  AresClient client_;
+  std::atomic<bool> working_ = true;
+
+  // The rest is used only by the resolver's thread.
+  FileWatch hosts_watch_{options_.hosts_file};
+  FileWatch resolv_conf_watch_{options_.resolv_conf};
+  std::unique_ptr<AresClient> client_;
   std::vector<std::shared_ptr<Lookup>> lookups_;
-  std::optional<std::filesystem::file_time_type> hosts_modified_;
+  std::uint64_t names_found_ = 0;
+  bool lookup_failed_ = false;  // Since the last probe was sent.
+  bool probing_ = false;
   std::jthread thread_;
 };
 
