@@ -1,3 +1,5 @@
+// Evaluates the access rules, the port lists, and the protection of the proxy's own machine.
+
 #include "sepia/acl/access_policy.hpp"
 
 #include <algorithm>

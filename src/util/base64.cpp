@@ -1,3 +1,5 @@
+// Base64 on top of OpenSSL, with stricter checks on the input.
+
 #include "sepia/util/base64.hpp"
 
 #include <openssl/evp.h>

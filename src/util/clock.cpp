@@ -1,3 +1,5 @@
+// The Clock that reads the system's real time.
+
 #include "sepia/util/clock.hpp"
 
 namespace sepia {

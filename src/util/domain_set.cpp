@@ -1,3 +1,5 @@
+// Parses domain patterns and hosts files, and implements DomainSet's hash table.
+
 #include "sepia/util/domain_set.hpp"
 
 #include <array>
@@ -15,7 +17,7 @@ namespace {
 
 constexpr std::size_t kMaxDomainLength = 253;
 
-// The leading zero byte keeps it apart from every name.
+// The table's key for an IP address. Its leading zero byte keeps it distinct from every name.
 class AddressKey {
  public:
   explicit AddressKey(const IpAddress& address) {

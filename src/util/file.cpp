@@ -1,3 +1,5 @@
+// Reads text files in UTF-8 or UTF-16, and splits them into lines.
+
 #include "sepia/util/file.hpp"
 
 #include <algorithm>
@@ -42,7 +44,7 @@ void append_code_point(std::string& out, char32_t point) {
   while (tail-- > 0) out += static_cast<char>(0x80 | (point >> (6 * tail) & 0x3f));
 }
 
-// `bytes` starts with a byte order mark. Null if it is damaged.
+// `bytes` must start with a byte order mark. Returns null if it is not valid UTF-16.
 std::optional<std::string> utf16_to_utf8(std::string_view bytes) {
   if (bytes.size() % 2 != 0) return std::nullopt;
   const std::size_t high = bytes.front() == '\xff' ? 1 : 0;

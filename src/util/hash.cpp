@@ -1,3 +1,5 @@
+// Implements hash64() with the xxHash library.
+
 #include "sepia/util/hash.hpp"
 
 #include <xxhash.h>

@@ -1,3 +1,5 @@
+// Parses, formats and compares IP addresses, and lists those of the machine's interfaces.
+
 #include "sepia/util/ip.hpp"
 
 #include <algorithm>

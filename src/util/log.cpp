@@ -1,3 +1,5 @@
+// Escapes diagnostic messages, and passes them to spdlog.
+
 #include "sepia/util/log.hpp"
 
 #include <array>

@@ -1,3 +1,5 @@
+// Creates a memfd, fills it, and maps it read-only.
+
 #include "sepia/util/memory_file.hpp"
 
 #include <sys/mman.h>

@@ -1,3 +1,5 @@
+// The ASCII text helpers that are not inline: trimming, splitting, number parsing and escaping.
+
 #include "sepia/util/text.hpp"
 
 #include <charconv>

@@ -1,3 +1,5 @@
+// The tables of size and duration units, and the parsing and formatting that use them.
+
 #include "sepia/util/units.hpp"
 
 #include <array>
@@ -64,7 +66,7 @@ std::string format_size(std::uint64_t bytes) {
 
 std::optional<Duration> parse_duration(std::string_view text) {
   if (trim(text) == "0") return Duration{0};
-  // A century still fits the nanoseconds of the steady clock.
+  // Durations are limited to a century, which still fits in the steady clock's nanoseconds.
   constexpr double kCentury = 100 * 365.25 * 86'400'000;
   const auto value = parse_quantity(text, kDurationUnits, kCentury);
   if (!value) return std::nullopt;

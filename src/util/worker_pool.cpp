@@ -1,3 +1,5 @@
+// Queues WorkerPool's jobs, and starts and wakes its threads on demand.
+
 #include "sepia/util/worker_pool.hpp"
 
 #include <future>

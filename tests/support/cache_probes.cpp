@@ -1,3 +1,5 @@
+// Asks a running proxy's admin listener about its cache, and measures the cache directory.
+
 #include "support/cache_probes.hpp"
 
 #include <set>

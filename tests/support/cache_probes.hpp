@@ -1,5 +1,8 @@
 #pragma once
 
+// Helpers with which the disk fault tests purge, read the cache's statistics and health, and
+// measure its directory.
+
 #include <cstdint>
 #include <filesystem>
 #include <string>
@@ -7,10 +10,9 @@
 
 #include "support/process.hpp"
 
-// What the tests of disk faults share.
 namespace sepia::test {
 
-// Where a running proxy listens, and what its admin listener says.
+// The addresses of a running proxy's two listeners, and requests to its admin listener.
 struct ProxyPorts {
   static ProxyPorts of(SepiaProcess& sepia);
 
@@ -26,7 +28,7 @@ struct ProxyPorts {
   Endpoint admin;
 };
 
-// The sizes of all files below `directory`, each counted once however many names it has.
+// The total size of the files below `directory`. A file with several hard links counts once.
 std::uint64_t bytes_below(const std::filesystem::path& directory);
 
 }  // namespace sepia::test

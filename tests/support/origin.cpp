@@ -1,3 +1,5 @@
+// The scripted origin's accept loop, routing and pauses.
+
 #include "support/origin.hpp"
 
 #include <sys/socket.h>
@@ -50,12 +52,12 @@ void Origin::on_head(const std::string& path, Script script) {
 
 void Origin::pause(const std::string& name) {
   std::unique_lock lock(mutex_);
-  resumed_.wait(lock, [&] { return stopping_ || lifted_.contains(name); });
+  resumed_.wait(lock, [&] { return stopping_ || resumed_names_.contains(name); });
 }
 
 void Origin::resume(const std::string& name) {
   const std::scoped_lock lock(mutex_);
-  lifted_.insert(name);
+  resumed_names_.insert(name);
   resumed_.notify_all();
 }
 

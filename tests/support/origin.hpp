@@ -1,5 +1,7 @@
 #pragma once
 
+// The origin server that most tests put behind the proxy.
+
 #include <condition_variable>
 #include <functional>
 #include <list>
@@ -22,23 +24,24 @@ namespace sepia::test {
 //   });
 class Origin {
  public:
-  // Writes the response, in any bytes. The connection stays open unless it closes `peer`.
+  // Writes the response as raw bytes. The connection stays open unless the script closes `peer`.
   using Script = std::function<void(const Message& request, Wire& peer)>;
 
   explicit Origin(std::string_view address = "127.0.0.1", std::uint16_t port = 0);
-  // Lifts every pause, and waits for the scripts to end.
+  // Resumes every paused script, and waits for the scripts to end.
   ~Origin();
 
   const Endpoint& endpoint() const { return endpoint_; }
   std::string url(std::string_view path = "/") const;
 
-  // For requests whose target, without a query, is `path`; "" is for all others. A later call
-  // replaces an earlier one.
+  // Sets the script for requests whose target, without its query, is `path`. The path "" matches
+  // all other requests. A later call replaces an earlier one.
   void on(const std::string& path, Script script);
   void on(const std::string& path, std::string bytes);
-  // The script runs as soon as the head has come, and reads the body itself.
+  // Like on(), but the script runs as soon as the head has arrived, and must read the body itself.
   void on_head(const std::string& path, Script script);
 
+  // pause() blocks a script until resume() has been called with the same name, before or after.
   void pause(const std::string& name);
   void resume(const std::string& name);
 
@@ -46,7 +49,7 @@ class Origin {
   Message last_request() const { return requests().at(count() - 1); }
   std::size_t count() const;
   std::size_t connections() const;
-  // Waits until that many requests have come.
+  // Waits until at least that many requests have arrived. Returns false on a timeout.
   bool await(std::size_t requests) const;
 
   // Closes every connection and refuses new ones.
@@ -67,7 +70,7 @@ class Origin {
   mutable std::mutex mutex_;
   std::condition_variable resumed_;
   std::map<std::string, Route> routes_;
-  std::set<std::string> lifted_;
+  std::set<std::string> resumed_names_;
   std::vector<Message> requests_;
   std::set<const Wire*> peers_;
   std::list<std::jthread> servers_;

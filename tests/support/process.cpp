@@ -1,3 +1,5 @@
+// Starts, signals and reaps the tests' child processes, and waits for `sepia serve` to listen.
+
 #include "support/process.hpp"
 
 #include <algorithm>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Runs child processes for tests, including the real `sepia serve`, and captures their output.
+
 #include <optional>
 #include <string>
 #include <vector>
@@ -27,7 +29,7 @@ class Process {
   // The exit status, or 128 plus the signal. Throws if it has not ended within `limit`.
   int wait(std::chrono::seconds limit = kPatience);
 
-  // What it has written so far.
+  // Its standard output and standard error so far.
   std::string output() const { return read_file(directory_ / "out"); }
   std::string errors() const { return read_file(directory_ / "err"); }
 
@@ -56,11 +58,11 @@ class SepiaProcess : public Process {
 
   const Endpoint& endpoint() const { return endpoint_; }
   std::string proxy_url() const { return "http://" + endpoint_.to_string(); }
-  // A GET on a connection of its own.
+  // Sends a GET through the proxy on a new connection.
   Message get(std::string_view url, std::string_view fields = {}) const;
-  // The address that its diagnostics give after `words`, once they do.
+  // Waits for `words` to appear on its standard error, and returns the address that follows them.
   Endpoint announced(std::string_view words);
-  // SIGTERM, then the exit status. Throws if it had to give up closing.
+  // Sends SIGTERM, and returns the exit status. Throws if Sepia reports that closing took too long.
   int stop();
 
  private:

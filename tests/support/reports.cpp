@@ -1,3 +1,6 @@
+// Extracts lines and numbers from a running Sepia's output, and waits for its reloads and
+// statistics.
+
 #include "support/reports.hpp"
 
 #include <csignal>

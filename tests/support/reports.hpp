@@ -1,5 +1,7 @@
 #pragma once
 
+// Helpers that read a running Sepia's diagnostics, statistics and Cache-Status fields.
+
 #include <initializer_list>
 #include <string>
 #include <string_view>
@@ -7,22 +9,21 @@
 
 #include "support/process.hpp"
 
-// Reading what a running Sepia says about itself.
 namespace sepia::test {
 
 // The complete lines of `text` that contain `part`.
 std::vector<std::string> lines_of(std::string_view text, std::string_view part = {});
 
-// The number that follows `marks`, which are found one after the other. Throws if there is none.
+// Finds each of `marks` in turn, and returns the number after the last. Throws if there is none.
 double number_after(std::string_view text, std::initializer_list<std::string_view> marks);
 
-// Whether Cache-Status says so.
+// Whether the response's Cache-Status reports a hit.
 bool is_hit(const Message& response);
 
 // Whether `url` is stored. Unlike a plain request, this never fetches it.
 bool is_stored(const SepiaProcess& sepia, std::string_view url);
 
-// Sends SIGHUP, and returns what Sepia has said by the time that it has succeeded or failed.
+// Sends SIGHUP, waits for the reload to succeed or fail, and returns what Sepia logged meanwhile.
 std::string reload(const Process& sepia);
 
 // The JSON of /api/v1/stats.

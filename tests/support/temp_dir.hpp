@@ -1,5 +1,7 @@
 #pragma once
 
+// Temporary directories for tests, and helpers to write and read whole files.
+
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>

@@ -1,3 +1,5 @@
+// Generates and serves VersionedSite's bodies, and checks responses against them.
+
 #include "support/versioned_site.hpp"
 
 #include <array>
@@ -24,7 +26,7 @@ std::string version_tag(std::uint64_t object, unsigned variant, std::uint64_t ve
 }  // namespace
 
 VersionedSite::VersionedSite(SizeOf size_of)
-    : size_of_(std::move(size_of)), noise_(pattern(kNoiseOffsets + kStampedBlock)) {
+    : size_of_(std::move(size_of)), random_bytes_(pattern(kNoiseOffsets + kStampedBlock)) {
   origin_.on("/object", [this](const Message& request, Wire& peer) { serve(request, peer); });
 }
 
@@ -51,7 +53,7 @@ std::string VersionedSite::body(std::uint64_t object, unsigned variant,
   bytes.reserve(size + kStampedBlock);
   for (std::uint64_t at = 0; at < size; at += kStampedBlock) {
     const std::array<std::uint64_t, 4> stamp{version, object, variant, at};
-    bytes.append(noise_, mix64(seed + at) % kNoiseOffsets, kStampedBlock);
+    bytes.append(random_bytes_, mix64(seed + at) % kNoiseOffsets, kStampedBlock);
     std::memcpy(&bytes[at], stamp.data(), sizeof stamp);
   }
   bytes.resize(size);

@@ -1,5 +1,8 @@
 #pragma once
 
+// A test origin whose responses can be verified byte for byte, to detect corrupt or outdated cache
+// contents.
+
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -11,9 +14,9 @@
 namespace sepia::test {
 
 // An origin of numbered objects that change. Every 4 KiB of a body names its object, variant,
-// version and offset, and the head names the version too, so a client can tell a right answer from
-// any mixture. One object in five has variants, and one response in three is chunked. It answers
-// validations and ranges, and a POST changes the object. Thread-safe.
+// version and offset, and the head names the version too, so a client can detect any mix-up. One
+// object in five has variants, and one response in three is chunked. It answers validations and
+// ranges, and a POST changes the object. Thread-safe.
 class VersionedSite {
  public:
   using SizeOf = std::function<std::size_t(std::uint64_t object, std::uint64_t version)>;
@@ -36,17 +39,18 @@ class VersionedSite {
 
   Origin& origin() { return origin_; }
   std::string url(std::uint64_t object) const;
-  // Versions count from 1. Returns the new one.
+  // Changes the object, and returns its new version. Versions count from 1.
   std::uint64_t change(std::uint64_t object);
   std::uint64_t version(std::uint64_t object) const;
 
   std::string request_for(std::uint64_t object, unsigned variant = 0,
                           std::string_view fields = {}) const;
-  // A body that is cut short has `failed` if the bytes that came are right.
+  // Classifies a response. A truncated body is `failed` if its bytes are right so far, and `wrong`
+  // otherwise.
   Answer judge(const Message& reply, std::uint64_t object, unsigned variant = 0) const;
   Answer fetch(Wire& proxy, std::uint64_t object, unsigned variant = 0,
                std::string_view fields = {}) const;
-  // On a connection of its own.
+  // The same, on a new connection.
   Answer fetch(const Endpoint& proxy, std::uint64_t object, unsigned variant = 0,
                std::string_view fields = {}) const;
 
@@ -55,13 +59,13 @@ class VersionedSite {
   void serve(const Message& request, Wire& peer);
 
   const SizeOf size_of_;
-  const std::string noise_;
+  const std::string random_bytes_;
   mutable std::mutex mutex_;
   std::map<std::uint64_t, std::uint64_t> changes_;
   Origin origin_;
 };
 
-// Sizes for a VersionedSite, in all five size classes by turns. Each version's differs a little.
+// A SizeOf that cycles through all five size classes. Each version's size differs a little.
 std::size_t size_in_every_class(std::uint64_t object, std::uint64_t version);
 
 }  // namespace sepia::test

@@ -1,3 +1,5 @@
+// The tests' blocking sockets, and their minimal HTTP/1 parser.
+
 #include "support/wire.hpp"
 
 #include <array>
@@ -36,7 +38,8 @@ struct SocketAddress {
   socklen_t size = sizeof(sockaddr_in);
 };
 
-// Keeps shut_down() off a descriptor whose number has just passed to another socket.
+// Prevents shut_down() from using a descriptor that another thread has just closed, and whose
+// number may already belong to another socket.
 std::mutex& closing_mutex() {
   static std::mutex mutex;
   return mutex;

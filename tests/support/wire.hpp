@@ -1,5 +1,8 @@
 #pragma once
 
+// Blocking sockets and HTTP messages for tests. This shares no code with the proxy's parser, so
+// that the two cannot be wrong in the same way.
+
 #include <chrono>
 #include <cstdint>
 #include <functional>
@@ -11,19 +14,17 @@
 #include "sepia/util/ip.hpp"
 #include "sepia/util/unique_fd.hpp"
 
-// Blocking HTTP for tests. It shares no code with the proxy's parser, so that the two cannot be
-// wrong in the same way.
 namespace sepia::test {
 
 using namespace std::chrono_literals;
 
-// How long any wait lasts before the test fails. Passing tests never wait this out.
+// The timeout of every wait in the tests. A passing test never reaches it.
 inline constexpr std::chrono::seconds kPatience{30};
 
 // Polls until `condition` holds. False after kPatience.
 bool eventually(const std::function<bool()>& condition);
 
-// Reproducible bytes in which any misplaced piece shows.
+// Reproducible pseudo-random bytes, so that a misplaced piece of a body is detected.
 std::string pattern(std::size_t size, std::uint64_t seed = 1);
 
 struct Message {
@@ -34,7 +35,7 @@ struct Message {
   std::string trailers;
   bool complete = false;  // The body ended as its framing promised.
 
-  // All lines of that name, joined by ", ". Empty if there is none.
+  // The values of all fields with that name, joined by ", ". Empty if there are none.
   std::string operator[](std::string_view name) const;
   bool has(std::string_view name) const;
   int status() const;
@@ -51,7 +52,7 @@ class Wire {
 
   // False if the peer is gone.
   bool send(std::string_view bytes);
-  // Fewer bytes only if the connection ends.
+  // Returns fewer than `size` bytes only if the connection ends.
   std::string read(std::size_t size);
   std::string read_to_end();
   // Waits for the peer to close. False if bytes come instead.
@@ -60,12 +61,13 @@ class Wire {
   bool readable_within(std::chrono::milliseconds time);
 
   Message read_head();
-  // Reads the body that the head announces, or what remains after `message.body` by its length.
+  // Reads the body that the head announces. With a Content-Length, it continues after the bytes
+  // already in `message.body`.
   void read_body(Message& message);
   Message read_message();
 
   void shutdown_send();
-  // Ends both directions. Unlike the rest, it may be called from another thread.
+  // Shuts down both directions. Unlike the other methods, it may be called from another thread.
   void shut_down() const;
   void close();
   void reset();
@@ -81,7 +83,8 @@ class Wire {
   bool reset_ = false;
 };
 
-// A listening socket on `address`, and the port that it got. Zero leaves the choice to the system.
+// Returns a listening socket on `address`, and its endpoint. If `port` is zero, the system picks
+// one.
 std::pair<UniqueFd, Endpoint> listen_on_free_port(std::string_view address = "127.0.0.1",
                                                   std::uint16_t port = 0);
 

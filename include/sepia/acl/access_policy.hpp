@@ -1,5 +1,7 @@
 #pragma once
 
+// Decides which clients may use the proxy, and which destinations they may reach.
+
 #include <optional>
 #include <string_view>
 #include <vector>
@@ -9,28 +11,29 @@
 
 namespace sepia::acl {
 
-// Who asks for what.
+// The facts about a request that the access rules can test.
 struct Request {
   IpAddress client;
   std::string_view user;
   std::string_view method;
   std::string_view host;
   std::uint16_t port = 0;
-  bool in_tunnel = false;  // Inside an intercepted CONNECT, whose list of ports then applies.
+  // The request came inside an intercepted CONNECT, so the CONNECT ports apply to it.
+  bool in_tunnel = false;
 };
 
-// What the rules need to know of this machine.
+// The facts about the proxy's own machine that the rules need.
 struct LocalHost {
-  std::vector<IpAddress> addresses;  // Of its interfaces.
+  std::vector<IpAddress> addresses;  // The addresses of its network interfaces.
   std::optional<std::uint16_t> admin_port;
 
-  // Loopback, unspecified, link-local, or one of `addresses`.
+  // Whether the address is loopback, unspecified, link-local, or one of `addresses`.
   bool is_local(const IpAddress& address) const;
 };
 
 enum class Denial { unsafe_port, connect_port, rule, local_destination, admin_listener };
 
-// The access rules, as pure functions. Immutable.
+// The compiled access rules. Immutable, and its checks do no I/O.
 class AccessPolicy {
  public:
   // Reads the rules' domain files. Throws Error.
@@ -38,11 +41,11 @@ class AccessPolicy {
 
   bool allows_client(const IpAddress& client) const;
 
-  // What can be denied before the destination is resolved.
+  // The checks that can be made before the destination is resolved. Returns null if they pass.
   std::optional<Denial> check_request(const Request& request) const;
-  // The last word, for a request that passed check_request(). It applies to every address that
-  // the response might come from: by a new or pooled connection, a running fill or the store.
-  // `address` is null where only a parent can resolve the name.
+  // The final check, for a request that passed check_request(). Make it for every address that the
+  // response might come from, whether through a new or pooled connection, a running fill or the
+  // store. `address` is null if only a parent proxy can resolve the name.
   std::optional<Denial> check_address(const Request& request,
                                       const std::optional<IpAddress>& address,
                                       const LocalHost& local) const;
@@ -52,7 +55,7 @@ class AccessPolicy {
     AccessRule conditions;
     std::optional<DomainSet> domains;
 
-    // All conditions but the one on destination networks.
+    // Whether the request meets every condition other than the destination networks.
     bool applies_by_name(const Request& request) const;
   };
 

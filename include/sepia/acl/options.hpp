@@ -1,5 +1,7 @@
 #pragma once
 
+// The [access] settings: allowed clients, allowed ports and the ordered access rules.
+
 #include <cstdint>
 #include <filesystem>
 #include <string>
@@ -7,7 +9,6 @@
 
 #include "sepia/util/ip.hpp"
 
-// The [access] settings.
 namespace sepia::acl {
 
 struct PortRange {
@@ -15,25 +16,27 @@ struct PortRange {
   std::uint16_t last = 0;
 };
 
-// Applies to a request that meets every condition given. Any entry of a list meets it.
+// A rule applies to a request that meets all of its non-empty conditions. A condition is met if any
+// entry of its list matches.
 struct AccessRule {
   bool allow = false;
   std::vector<Network> clients;
   std::vector<std::string> users;
   std::vector<std::string> domains;
   std::filesystem::path domains_file;  // Adds to `domains`.
-  std::vector<Network> networks;       // Of the destination, once resolved.
+  std::vector<Network> networks;       // Matched against the destination's resolved address.
   std::vector<PortRange> ports;
   std::vector<std::string> methods;
 };
 
 struct Options {
-  // Client networks. Loopback is admitted as well, unless the list names a part of it.
+  // The client networks that may use the proxy. Loopback is allowed too, unless the list names a
+  // part of it.
   std::vector<Network> allow;
   std::vector<PortRange> safe_ports{{21, 21},   {70, 70},   {80, 80},   {210, 210}, {280, 280},
                                     {443, 443}, {488, 488}, {591, 591}, {777, 777}, {1025, 65535}};
   std::vector<PortRange> connect_ports{{443, 443}};
-  // The first that applies decides. A request to which none applies is allowed.
+  // The first rule that applies decides. A request to which none applies is allowed.
   std::vector<AccessRule> rules;
   std::string contact;  // Shown on error pages.
 };

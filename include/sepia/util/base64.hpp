@@ -1,15 +1,16 @@
 #pragma once
 
+// Base64 encoding and decoding (RFC 4648, section 4).
+
 #include <optional>
 #include <string>
 #include <string_view>
 
-// RFC 4648, section 4.
 namespace sepia {
 
 std::string encode_base64(std::string_view bytes);
 
-// Padding may be left out. Null for anything outside the alphabet, white space included.
+// Padding is optional. Returns null if any character is outside the alphabet, even white space.
 std::optional<std::string> decode_base64(std::string_view text);
 
 }  // namespace sepia

@@ -1,5 +1,7 @@
 #pragma once
 
+// A reference-counted byte string, for passing bodies between threads without copying them.
+
 #include <memory>
 #include <string>
 #include <string_view>

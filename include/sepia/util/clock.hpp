@@ -1,5 +1,7 @@
 #pragma once
 
+// The project's time types, and a wall clock that tests can replace.
+
 #include <chrono>
 
 namespace sepia {
@@ -7,7 +9,7 @@ namespace sepia {
 using Duration = std::chrono::milliseconds;
 using Time = std::chrono::sys_time<Duration>;
 
-// The calendar time behind freshness and log stamps. Timeouts use the steady clock instead.
+// The wall-clock time used for freshness and log timestamps. Timeouts use the steady clock instead.
 // Thread-safe.
 class Clock {
  public:

@@ -1,5 +1,8 @@
 #pragma once
 
+// The building blocks of every stored format: little-endian numbers, varints and length-prefixed
+// strings.
+
 #include <bit>
 #include <cstdint>
 #include <cstring>
@@ -7,8 +10,6 @@
 #include <string_view>
 #include <type_traits>
 
-// The building blocks of every stored format: little-endian numbers, varints and
-// length-prefixed strings.
 namespace sepia {
 
 static_assert(std::endian::native == std::endian::little, "stored formats are little-endian");
@@ -60,14 +61,14 @@ class Decoder {
     fail();
     return 0;
   }
-  // A varint that counts the items that follow. Each takes a byte at least, so a damaged count
-  // fails here and never sizes an allocation.
+  // Reads a varint that counts the items that follow. Each item takes at least one byte, so a
+  // corrupt count fails here, before it can be used to size an allocation.
   std::size_t count() {
     const std::uint64_t value = varint();
     if (value > in_.size()) fail();
     return ok_ ? value : 0;
   }
-  // Points into the input.
+  // The result points into the input.
   std::string_view string() { return take(varint()); }
 
   void fail() {

@@ -1,5 +1,7 @@
 #pragma once
 
+// The exception type for problems that are reported to the operator.
+
 #include <stdexcept>
 #include <string>
 #include <system_error>

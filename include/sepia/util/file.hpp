@@ -1,5 +1,7 @@
 #pragma once
 
+// Reads the text files that operators edit, and the process's limit on open files.
+
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
@@ -9,12 +11,12 @@
 
 namespace sepia {
 
-// A file that people edit, without its byte order mark, and with UTF-16 turned into UTF-8.
-// Blocks. Throws Error, naming the file, if it cannot be read or is not text.
+// Returns a file's text without its byte order mark, converting UTF-16 to UTF-8. Blocks. Throws
+// Error, naming the file, if it cannot be read or is not text.
 std::string read_text_file(const std::filesystem::path& path);
 
-// Calls `visit` with each line, trimmed, but for blank ones and those that start with `#`. Lines
-// end in LF, CRLF or CR. An Error from `visit` is passed on with "FILE:LINE: " before it.
+// Calls `visit` with each trimmed line, skipping blank lines and those that start with `#`. Lines
+// may end in LF, CRLF or CR. An Error from `visit` is rethrown with the prefix "FILE:LINE: ".
 void for_each_line(const std::filesystem::path& path,
                    const std::function<void(std::string_view)>& visit);
 

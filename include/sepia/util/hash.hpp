@@ -1,5 +1,7 @@
 #pragma once
 
+// Fast non-cryptographic hashes of strings and integers.
+
 #include <cstdint>
 #include <string_view>
 

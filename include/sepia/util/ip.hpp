@@ -1,5 +1,7 @@
 #pragma once
 
+// Value types for IP addresses, networks and socket endpoints, with parsing and formatting.
+
 #include <array>
 #include <compare>
 #include <cstdint>
@@ -27,8 +29,8 @@ class IpAddress {
   // Dotted decimal, or IPv6 without brackets.
   static std::optional<IpAddress> parse(std::string_view text);
 
-  // The host of a URL, if it is an address. Unlike parse(), this takes brackets, a final dot, and
-  // the old IPv4 spellings that browsers and resolvers accept, such as 127.1 and 0x7f000001.
+  // Parses a URL's host, if it is an address. Unlike parse(), this accepts brackets, a final dot,
+  // and the legacy IPv4 notations that browsers and resolvers accept, such as 127.1 and 0x7f000001.
   static std::optional<IpAddress> from_host(std::string_view host);
 
   const Octets& octets() const { return octets_; }
@@ -36,7 +38,7 @@ class IpAddress {
   // In host order. Requires is_v4().
   std::uint32_t v4() const;
   bool is_loopback() const;
-  // With all but the first `bits` cleared, counted within the address's own family.
+  // The address with all but its first `bits` bits cleared. For IPv4, `bits` is at most 32.
   IpAddress masked(unsigned bits) const;
   std::string to_string() const;
 

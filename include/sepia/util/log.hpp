@@ -1,12 +1,13 @@
 #pragma once
 
+// Diagnostic messages for the operator, written through spdlog's default logger. Thread-safe. Pass
+// text from clients or origins as an argument, never as the format. Control bytes are escaped.
+
 #include <string_view>
 #include <utility>
 
 #include <fmt/format.h>
 
-// Diagnostics for the operator, through spdlog's default logger. Thread-safe. Pass text from
-// clients or origins as an argument, never as the format; control bytes in it are escaped.
 namespace sepia::log {
 
 enum class Level { debug, info, warning, error };

@@ -1,5 +1,7 @@
 #pragma once
 
+// A map of bounded size that evicts its least recently used entry.
+
 #include <cstddef>
 #include <list>
 #include <map>
@@ -7,8 +9,8 @@
 
 namespace sepia {
 
-// A map of bounded size that forgets the entry used least recently. It is a tree, because clients
-// choose the keys.
+// Both find() and operator[] count as a use. The index is a tree and not a hash table, because
+// clients choose the keys and could make them collide. Not thread-safe.
 template <typename Key, typename Value>
 class LruMap {
  public:

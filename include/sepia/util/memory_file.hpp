@@ -1,5 +1,7 @@
 #pragma once
 
+// Holds bytes in a memfd, so that they can be sent with sendfile().
+
 #include <cstdint>
 #include <memory>
 #include <string_view>
@@ -16,11 +18,11 @@ struct FileRange {
 };
 
 // Immutable bytes that are also a file, so that a socket can send them without a copy. The kernel
-// keeps the pages that a socket still needs, so the file may go as soon as sendfile() returns.
-// Its pages can be swapped out as the heap's can, and are on no other disk.
+// keeps the pages that a socket still needs, so the file may be destroyed as soon as sendfile()
+// returns. Like heap memory, its pages reach a disk only through swap.
 class MemoryFile {
  public:
-  // Null if the system has no descriptor or memory for it. Requires some bytes.
+  // Returns null if the system is out of descriptors or memory. `bytes` must not be empty.
   static std::unique_ptr<MemoryFile> create(std::string_view bytes);
   MemoryFile(const MemoryFile&) = delete;
   MemoryFile& operator=(const MemoryFile&) = delete;

@@ -1,11 +1,13 @@
 #pragma once
 
+// The 64-bit id by which the store, the cache and the eviction policies refer to a response.
+
 #include <cstdint>
 
 namespace sepia {
 
-// Names one stored response. The high bits are a hash of its URL and the low bits tell the URL's
-// variants apart. Being a hash, it proves nothing: readers compare the whole key.
+// Identifies one stored response. The high bits are a hash of its URL, and the low bits tell the
+// URL's variants apart. Hashes can collide, so readers must also compare the whole cache key.
 using ObjectId = std::uint64_t;
 
 inline constexpr int kVariantBits = 20;

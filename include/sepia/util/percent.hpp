@@ -1,5 +1,7 @@
 #pragma once
 
+// Percent-decoding of URL components (RFC 3986, 2.1).
+
 #include <string>
 #include <string_view>
 

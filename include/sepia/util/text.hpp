@@ -1,5 +1,7 @@
 #pragma once
 
+// Helpers for comparing, splitting, parsing and escaping ASCII text. None depends on the locale.
+
 #include <algorithm>
 #include <cstdint>
 #include <optional>
@@ -7,7 +9,6 @@
 #include <string_view>
 #include <vector>
 
-// ASCII text helpers. None depends on the locale.
 namespace sepia {
 
 constexpr bool is_digit(char c) {
@@ -35,19 +36,20 @@ constexpr bool istarts_with(std::string_view text, std::string_view prefix) {
 
 std::string to_lower(std::string_view text);
 
-// Without leading and trailing spaces, tabs and line ends.
+// Removes leading and trailing spaces, tabs and line ends.
 std::string_view trim(std::string_view text);
 
 // Every piece between separators, empty ones included.
 std::vector<std::string_view> split(std::string_view text, char separator);
 
-// Digits only: no sign, no space, and no overflow.
+// Parses decimal digits. Returns null for a sign, a space or an overflow.
 std::optional<std::uint64_t> parse_unsigned(std::string_view text);
 
-// Safe as element text and inside a quoted attribute.
+// Escapes text for use as HTML element text or inside a quoted attribute.
 std::string escape_html(std::string_view text);
 
-// Safe on a terminal and in a one-line message: other than printable ASCII becomes \xNN.
+// Makes text safe for a terminal or a one-line message. Every byte that is not printable ASCII
+// becomes \xNN.
 std::string printable(std::string_view text);
 
 }  // namespace sepia

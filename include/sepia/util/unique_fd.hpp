@@ -6,7 +6,7 @@
 
 namespace sepia {
 
-// Owns a file descriptor.
+// Owns a file descriptor, and closes it when destroyed.
 class UniqueFd {
  public:
   UniqueFd() = default;

@@ -1,5 +1,7 @@
 #pragma once
 
+// Parses and formats sizes and durations as they are written in settings and reports.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -17,13 +19,13 @@ inline constexpr std::uint64_t kGiB = 1024 * kMiB;
 // powers of 1000. Letter case is ignored.
 std::optional<std::uint64_t> parse_size(std::string_view text);
 
-// For people: "1.5 GiB". May round.
+// Formats a size for reading, such as "1.5 GiB". The result may be rounded.
 std::string format_size(std::uint64_t bytes);
 
 // "250ms", "30s", "5m", "6h", "7d". A unit is required, except for "0".
 std::optional<Duration> parse_duration(std::string_view text);
 
-// In the largest unit that is exact, so parse_duration() reads it back.
+// Uses the largest unit that is exact, so that parse_duration() gives the same value back.
 std::string format_duration(Duration duration);
 
 }  // namespace sepia

@@ -1,5 +1,7 @@
 #pragma once
 
+// The thread pool on which blocking work runs, away from the I/O threads.
+
 #include <condition_variable>
 #include <deque>
 #include <functional>
@@ -49,7 +51,7 @@ class WorkerPool {
   void work();
 
   const Options options_;
-  std::mutex mutex_;  // Guards all below.
+  std::mutex mutex_;  // Guards every member below.
   std::condition_variable job_arrived_;
   std::condition_variable all_done_;
   std::deque<Job> waiting_;

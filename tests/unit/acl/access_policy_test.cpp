@@ -1,3 +1,5 @@
+// Tests the access policy: allowed clients, ports, local destinations and the ordered rules.
+
 #include "sepia/acl/access_policy.hpp"
 
 #include <gtest/gtest.h>
@@ -24,7 +26,7 @@ std::optional<Denial> verdict(const AccessPolicy& policy, const Request& request
   return early ? early : policy.check_address(request, IpAddress::parse(address), kHost);
 }
 
-TEST(AccessPolicy, LoopbackIsAdmittedUnlessTheListNamesAPartOfIt) {
+TEST(AccessPolicy, LoopbackIsAllowedUnlessTheListNamesAPartOfIt) {
   EXPECT_TRUE(AccessPolicy({}).allows_client(ip("::1")));
   EXPECT_FALSE(AccessPolicy({}).allows_client(ip("10.0.0.1")));
   const AccessPolicy campus({.allow = nets("10.0.0.0/8")});
@@ -33,7 +35,7 @@ TEST(AccessPolicy, LoopbackIsAdmittedUnlessTheListNamesAPartOfIt) {
   EXPECT_FALSE(AccessPolicy({.allow = nets("127.0.0.2")}).allows_client(ip("127.0.0.1")));
 }
 
-TEST(AccessPolicy, PortsAreSquids) {
+TEST(AccessPolicy, DefaultPortsMatchSquids) {
   const AccessPolicy policy({});
   const auto to = [&](std::string_view method, int port) {
     return policy.check_request(

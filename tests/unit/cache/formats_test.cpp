@@ -1,10 +1,12 @@
+// Pins the stored formats of response metadata and page records. These bytes are on users' disks,
+// so a new format must add a case here and leave the existing ones unchanged.
+
 #include <gtest/gtest.h>
 
 #include "sepia/cache/response_meta.hpp"
 
 #include "eviction/page_record.hpp"
 
-// These bytes are on users' disks. A new layout adds a case here, and changes none.
 namespace sepia::cache {
 namespace {
 

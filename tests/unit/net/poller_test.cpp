@@ -1,3 +1,6 @@
+// Tests the poller's edge-triggered reads and writes, IoBatch with and without io_uring, and
+// EventCoalescer.
+
 #include <list>
 #include <thread>
 
@@ -15,7 +18,7 @@ using namespace std::chrono_literals;
 
 class Polling : public testing::Test {
  protected:
-  // Afterwards the poller believes the socket empty until it hears otherwise.
+  // After this read, the poller treats the socket as empty until epoll reports an event.
   Polling() { EXPECT_EQ(read(1ms), Io::timed_out); }
 
   Io read(Duration timeout = kLong) { return run_to_end(loop, stream.read(1024, timeout)); }
@@ -25,7 +28,7 @@ class Polling : public testing::Test {
   Stream& stream = *pair.stream;
 };
 
-TEST_F(Polling, AnEndThatComesWithTheLastBytesIsNotMissed) {
+TEST_F(Polling, ACloseThatComesWithTheLastBytesIsNotMissed) {
   pair.peer.send(asio::buffer("last", 4));
   pair.peer.shutdown(Socket::shutdown_send);
   pair.await_arrival(POLLRDHUP);
@@ -52,7 +55,7 @@ TEST_F(Polling, AFullReadIsFollowedByAnother) {
   EXPECT_EQ(stream.buffered().size(), 2048U);
 }
 
-TEST_F(Polling, QuietnessIsNotJudgedOnOldNews) {
+TEST_F(Polling, IsQuietSeesBytesThatThePollerHasNotSeenYet) {
   EXPECT_TRUE(stream.is_quiet());
   pair.peer.send(asio::buffer("stray", 5));
   pair.await_arrival(POLLIN);
@@ -73,7 +76,7 @@ TEST_F(Polling, AnInterruptEndsOneSideOnly) {
   EXPECT_EQ(read(), Io::ok);
 }
 
-TEST_F(Polling, AWriteGoesOnWhereTheSocketStoppedIt) {
+TEST_F(Polling, APartialWriteResumesAtTheRightByte) {
   const std::string first(5'000'001, 'a');
   const std::string second(7'000'003, 'b');
   const std::array<std::string_view, 4> pieces{first, "", "-", second};
@@ -96,7 +99,7 @@ Task<> echo_once(Stream& stream) {
   if (co_await stream.read(1024, kLong) == Io::ok) co_await stream.write(stream.buffered(), kLong);
 }
 
-TEST_F(Polling, MoreSocketsThanATurnTakesEachGetTheirOwnBytes) {
+TEST_F(Polling, EachSocketGetsItsOwnBytesWhenEventsExceedOneTurn) {
   std::list<SocketPair> pairs;
   for (int i = 0; i < 300; ++i)
     spawn(loop.get_executor(), echo_once(*pairs.emplace_back(loop).stream));
@@ -137,14 +140,14 @@ void expect_each_result(IoBatch& transfers, EventLoop& loop) {
   EXPECT_STREQ(room.data(), "in");
 }
 
-TEST_F(Polling, TransfersInARingNeverWait) {
+TEST_F(Polling, TransfersThroughIoUringNeverBlock) {
   IoBatch transfers;
   if (!transfers.uses_ring()) GTEST_SKIP() << "this system does not allow io_uring";
   expect_each_result(transfers, loop);
   EXPECT_TRUE(transfers.uses_ring());
 }
 
-TEST_F(Polling, TransfersDoWithoutARing) {
+TEST_F(Polling, TransfersWorkWithoutIoUring) {
   std::optional<test::NoDescriptors> refusal(std::in_place);
   IoBatch transfers;
   refusal.reset();
@@ -152,14 +155,15 @@ TEST_F(Polling, TransfersDoWithoutARing) {
   expect_each_result(transfers, loop);
 }
 
-class Gathering : public testing::Test {
+class Coalescing : public testing::Test {
  protected:
-  // Turns 50 µs apart for 10 ms, with `events` each, from `connections` in rotation.
+  // Simulates 10 ms of turns, 50 µs apart. Each has `events` events, taken from `connections`
+  // connections in rotation.
   void run(std::size_t connections, std::size_t events) {
     for (int turn = 0; turn < 200; ++turn) {
       coalescer.begin_turn(now += 50us);
       for (std::size_t i = 0; i < events; ++i)
-        coalescer.note_event(heard_.at(next_++ % connections));
+        coalescer.note_event(last_active_periods_.at(next_++ % connections));
     }
   }
 
@@ -167,16 +171,16 @@ class Gathering : public testing::Test {
   EventCoalescer::TimePoint now{1h};
 
  private:
-  std::array<std::uint64_t, 64> heard_{};
+  std::array<std::uint64_t, 64> last_active_periods_{};
   std::size_t next_ = 0;
 };
 
-TEST_F(Gathering, AFewClientsAreNeverKeptWaitingHoweverFastTheyAsk) {
+TEST_F(Coalescing, AFewConnectionsNeverCauseAPause) {
   run(6, 3);
   EXPECT_FALSE(coalescer.should_pause());
 }
 
-TEST_F(Gathering, ATrickleFromManyIsGatheredUntilItStops) {
+TEST_F(Coalescing, SparseEventsFromManyConnectionsCausePausesUntilTheyStop) {
   run(64, 1);
   EXPECT_TRUE(coalescer.should_pause());
   coalescer.begin_turn(now += EventCoalescer::kPause);
@@ -184,12 +188,12 @@ TEST_F(Gathering, ATrickleFromManyIsGatheredUntilItStops) {
 
   now += 1s;
   coalescer.begin_turn(now);
-  std::uint64_t newcomer = 0;
-  coalescer.note_event(newcomer);
+  std::uint64_t new_connection = 0;
+  coalescer.note_event(new_connection);
   EXPECT_FALSE(coalescer.should_pause());
 }
 
-TEST_F(Gathering, AThreadThatIsBehindDoesNotPause) {
+TEST_F(Coalescing, AThreadThatIsBehindDoesNotPause) {
   run(64, 40);
   EXPECT_TRUE(coalescer.should_keep_polling());
   EXPECT_FALSE(coalescer.should_pause());

@@ -1,3 +1,5 @@
+// Tests the PROXY protocol parser on whole, partial and malformed headers of both versions.
+
 #include "sepia/net/proxy_protocol.hpp"
 
 #include <gtest/gtest.h>

@@ -1,3 +1,5 @@
+// Tests that SideTask::join_after() waits for both tasks, even if the parent's own task throws.
+
 #include "sepia/net/side_task.hpp"
 
 #include <stdexcept>
@@ -42,12 +44,12 @@ class SideTasks : public testing::Test {
   }
 };
 
-TEST_F(SideTasks, TheStarterGoesOnOnceItsOwnTaskHasEndedToo) {
+TEST_F(SideTasks, TheParentContinuesOnceBothTasksHaveEnded) {
   run(end_after(0ms, "side"), end_after(5ms, "own"));
   EXPECT_THAT(ended, ElementsAre("side", "own", "starter"));
 }
 
-TEST_F(SideTasks, TheStarterOutlivesTheSideTaskAlthoughItsOwnThrows) {
+TEST_F(SideTasks, TheParentWaitsForTheSideTaskEvenIfItsOwnTaskThrows) {
   run(end_after(5ms, "side"), fail());
   EXPECT_THAT(ended, ElementsAre("side", "starter"));
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+// A connected pair of loopback sockets, and helpers to run one stream operation, for the net tests.
+
 #include <optional>
 
 #include <poll.h>
@@ -21,7 +23,7 @@ struct SocketPair {
     stream.emplace(std::move(own));
   }
 
-  // Waits for one of poll()'s events on the stream's end, behind the poller's back.
+  // Waits with poll() for an event on the stream's socket, without the poller learning of it.
   void await_arrival(short event) const {
     pollfd wanted{descriptor, event, 0};
     ::poll(&wanted, 1, -1);

@@ -1,3 +1,5 @@
+// Tests that a stream still tells a reset from a normal close when a write meets the error first.
+
 #include "sepia/net/stream.hpp"
 
 #include <gtest/gtest.h>
@@ -43,13 +45,13 @@ class PeerGone : public testing::Test {
   Socket peer{loop_.get_executor()};
 };
 
-TEST_F(PeerGone, AResetThatAWriteMeetsIsNoProperEndForTheReader) {
+TEST_F(PeerGone, AResetSeenByAWriteAlsoFailsTheRead) {
   peer.set_option(Socket::linger(true, 0));
   peer.close();
   EXPECT_EQ(end_after_writing(), Io::failed);
 }
 
-TEST_F(PeerGone, AProperEndStaysOneThoughWritingFails) {
+TEST_F(PeerGone, ANormalCloseIsReadAsOneEvenAfterAWriteFails) {
   peer.close();
   EXPECT_EQ(end_after_writing(), Io::closed);
 }

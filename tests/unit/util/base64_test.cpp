@@ -1,3 +1,5 @@
+// Tests Base64 against the RFC 4648 test vectors and malformed input.
+
 #include "sepia/util/base64.hpp"
 
 #include <gtest/gtest.h>
@@ -17,7 +19,7 @@ TEST(Base64, AgreesWithRfc4648) {
   EXPECT_EQ(decode_base64("+/8A"), std::string("\xfb\xff\0", 3));
 }
 
-TEST(Base64, RefusesAnythingElse) {
+TEST(Base64, RefusesMalformedInput) {
   for (const char* text : {"Z", "Zg=", "Z===", "====", "Zg==Zg==", " Zm9v", "Zm9v\n", "Zm-_"}) {
     EXPECT_EQ(decode_base64(text), std::nullopt) << text;
   }

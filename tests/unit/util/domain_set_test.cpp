@@ -1,3 +1,5 @@
+// Tests DomainSet's matching, its pattern syntax and its reading of list and hosts files.
+
 #include "sepia/util/domain_set.hpp"
 
 #include <gmock/gmock.h>
@@ -32,7 +34,7 @@ TEST(DomainSet, MatchesAsSquidsDstdomainDoes) {
   EXPECT_FALSE(DomainSet().contains("example"));
 }
 
-TEST(DomainSet, TheWiderOfTwoPatternsForOneNameHolds) {
+TEST(DomainSet, TheWiderOfTwoPatternsForOneNameWins) {
   for (const DomainSet& set : {domains_of({"a.org", ".a.org"}), domains_of({".a.org", "a.org"})}) {
     EXPECT_EQ(set.size(), 1);
     EXPECT_TRUE(set.contains("www.a.org"));
@@ -50,7 +52,7 @@ TEST(DomainSet, AnAddressMatchesInAnySpellingAndNeverAsASubdomain) {
   }
 }
 
-TEST(DomainSet, RefusesWhatIsNoDomain) {
+TEST(DomainSet, RefusesInvalidPatterns) {
   for (const char* pattern : {"", ".", "*", "a..b", "..a", "a.*.b", "http://a.org", "a.org/x",
                               "a.org:80", "10.0.0.0/8", "a b", "||a.org^"}) {
     EXPECT_THROW(DomainSet().add(pattern), Error) << pattern;
@@ -72,7 +74,7 @@ TEST(DomainSet, ReadsListsAndHostsFiles) {
   }
 }
 
-TEST(DomainSet, NamesTheFileTheLineAndTheValue) {
+TEST(DomainSet, AnErrorNamesTheFileTheLineAndTheValue) {
   const test::TempDir directory;
   const auto file = directory.write("list", "a.org\n\nb.org c.org\n");
   EXPECT_THAT([&] { DomainSet().add_file(file); },

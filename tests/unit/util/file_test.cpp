@@ -1,3 +1,5 @@
+// Tests the reading of text files: encodings, line endings and error messages.
+
 #include "sepia/util/file.hpp"
 
 #include <gmock/gmock.h>
@@ -11,7 +13,7 @@ namespace {
 
 using namespace std::string_view_literals;
 
-TEST(TextFile, IsUtf8HoweverItWasSaved) {
+TEST(TextFile, IsConvertedToUtf8) {
   const test::TempDir directory;
   for (const std::string_view bytes :
        {"aé€😀"sv, "\xef\xbb\xbf\x61é€😀"sv, "\xff\xfe\x61\0\xe9\0\xac\x20\x3d\xd8\0\xde"sv,
@@ -33,7 +35,7 @@ TEST(TextFile, SaysWhyItCannotBeRead) {
   }
 }
 
-TEST(TextFile, LinesEndInAnyWayAndAreCountedRight) {
+TEST(TextFile, AllLineEndingsAreAcceptedAndCounted) {
   const test::TempDir directory;
   const auto file = directory.write("file", "a\r\n\r\n # note\r b \nstop");
   std::vector<std::string> lines;

@@ -1,3 +1,5 @@
+// Tests LruMap's eviction order.
+
 #include "sepia/util/lru_map.hpp"
 
 #include <gmock/gmock.h>

@@ -1,3 +1,5 @@
+// Tests the small utilities: units, IP addresses, the binary codec and text escaping.
+
 #include <gtest/gtest.h>
 
 #include "sepia/util/codec.hpp"

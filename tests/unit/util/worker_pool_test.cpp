@@ -1,3 +1,5 @@
+// Tests WorkerPool's ordering, its queue limit, its use of several threads and its shutdown.
+
 #include "sepia/util/worker_pool.hpp"
 
 #include <atomic>

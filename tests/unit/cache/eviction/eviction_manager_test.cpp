@@ -1,3 +1,5 @@
+// Tests the races between reserving room for a large body and committing or cancelling its fill.
+
 #include "eviction/eviction_manager.hpp"
 
 #include <gtest/gtest.h>
@@ -30,7 +32,7 @@ class Reservation : public testing::Test {
     eviction_manager.reserve(fill, 2 * kMiB, eviction::Occasion::miss);
     eviction_manager.drain();
   }
-  // What the filler does once the body is complete.
+  // Does what CacheWriter does once the body is complete.
   void commit() {
     auto table = fills.lock(fill->id);
     store->stage(fill->id, *fill->metadata, Bytes(std::string("new")));
@@ -45,13 +47,13 @@ class Reservation : public testing::Test {
   const std::shared_ptr<Fill> fill = std::make_shared<Fill>();
 };
 
-TEST_F(Reservation, ThatComesLateLeavesTheNewObjectAlone) {
+TEST_F(Reservation, AfterTheCommitKeepsTheNewObject) {
   commit();
   reserve();
   EXPECT_TRUE(store->contains(fill->id));
 }
 
-TEST_F(Reservation, OfAFillThatWasCalledOffTakesNoRoom) {
+TEST_F(Reservation, OfACancelledFillTakesNoRoom) {
   store->stage(fill->id, *fill->metadata, Bytes(std::string("old")));
   fill->not_stored = http::NotStored::purged;
   reserve();
@@ -61,8 +63,8 @@ TEST_F(Reservation, OfAFillThatWasCalledOffTakesNoRoom) {
   EXPECT_EQ(stats.admitted, 0U);
 }
 
-// If one could, the removal that is meant for the old object might take the new one.
-TEST_F(Reservation, LetsNoCommitInWhileItRemovesTheOldObject) {
+// If a commit could run meanwhile, the removal meant for the old object might remove the new one.
+TEST_F(Reservation, BlocksCommitsWhileItRemovesTheOldObject) {
   std::future<void> committer;
   std::optional<std::future_status> during_removal;
   const auto when_freed = [&](void*) {

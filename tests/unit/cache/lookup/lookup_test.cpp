@@ -1,3 +1,5 @@
+// Tests that a cache lookup is not fooled by two URLs with the same hash.
+
 #include "sepia/cache/lookup.hpp"
 
 #include <gtest/gtest.h>

@@ -1,3 +1,5 @@
+// Tests the text of the generated proxy auto-configuration script.
+
 #include "request/pac.hpp"
 
 #include <gmock/gmock.h>
@@ -17,7 +19,7 @@ TEST(Pac, SendsListedDomainsDirectAndTheRestToTheProxy) {
 )"));
 }
 
-TEST(Pac, TextStaysText) {
+TEST(Pac, SettingsCannotInjectScript) {
   EXPECT_THAT(make_pac("a\"\\\n</b", {}), testing::HasSubstr(R"("PROXY a\x22\x5c\x0a\x3c\x2fb";)"));
   EXPECT_THROW(make_pac("proxy:1", std::vector<std::string>{"a\") || (\"b"}), Error);
 }
