@@ -1,3 +1,5 @@
+// Parses the Vary field, and builds the selector by which requests are matched to a variant.
+
 #include "sepia/http/vary.hpp"
 
 #include <set>
@@ -12,8 +14,8 @@ namespace {
 
 constexpr std::size_t kMaxVaryNames = 32;
 
-// Only in these are letter case and spacing known to mean nothing. Order is kept even here: some
-// origins read it as preference.
+// Appends a field's value. Letter case and spacing are normalised only in the Accept-* fields in
+// which they are known to mean nothing. Order is always kept: some origins read it as preference.
 void append_normalised(std::string& out, std::string_view name, std::string_view value) {
   if (!is_one_of(name, {"accept-encoding", "accept-language", "accept-charset"})) {
     out += value;
@@ -44,7 +46,7 @@ std::optional<std::string> vary_names(const Fields& response) {
 }
 
 // A line per name: empty if the field is absent, else "=" and its value. Values hold no line end,
-// so different requests cannot spell the same selector.
+// so requests that differ in these fields cannot have the same selector.
 std::string variant_selector(std::string_view names, const Fields& request) {
   std::string selector;
   for (auto name = next_element(names); !name.empty(); name = next_element(names)) {

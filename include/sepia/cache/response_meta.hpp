@@ -11,26 +11,30 @@
 
 namespace sepia::cache {
 
-// An object's metadata: the head ready to send, and all that a hit needs to know without parsing
-// it. The views point into the encoded bytes.
+// The metadata stored with a cached response: its head, ready to send, and everything that a hit
+// needs to know without parsing that head. The views point into the encoded bytes.
 struct ResponseMeta {
   std::string_view key;
-  std::string_view vary;      // As http::vary_names() gives them.
-  std::string_view selector;  // Of the request that fetched it.
+  std::string_view vary;  // The names in the Vary field, as http::vary_names() gives them.
+  // What the request that fetched it had in those fields, as hashed_selector() gives it. The first
+  // release stored http::variant_selector() in the clear, without `selector_is_hashed`.
+  std::string_view selector;
+  bool selector_is_hashed = false;
 
   unsigned status = 0;
-  unsigned minor = 1;
-  // The status line and the fields. Framing, Age and what is personal are left out.
+  unsigned minor = 1;  // Of the HTTP version.
+  // The status line, and the fields for which is_stored_field() holds.
   std::string_view head;
   std::string_view content_type;
   http::Validators validators;
   http::Freshness freshness;
 
-  // The origin's address, by which the access rules judge hits. Null if only a parent knew it.
+  // The origin's address, so that access rules on addresses apply to hits too. Null if the response
+  // came through a parent proxy.
   std::optional<IpAddress> source;
-  // Set for an answer to HEAD, which has no body and answers nothing else.
+  // Set for a response to HEAD. It has no body, so it can only answer another HEAD.
   bool head_only = false;
-  std::optional<std::uint64_t> announced_length;  // Only with `head_only`.
+  std::optional<std::uint64_t> announced_length;  // Its Content-Length, if `head_only`.
 
   std::string encode() const;
   // Null for bytes that encode() did not make.
@@ -38,14 +42,23 @@ struct ResponseMeta {
 
   // `head` without the status line.
   std::string_view field_lines() const { return head.substr(head.find('\n') + 1); }
-  bool answers(const http::RequestHead& request) const;
+  // Whether the method and the Vary field allow it to answer `request`. `hash_key` is the store's
+  // hash seed.
+  bool answers(const http::RequestHead& request, std::uint64_t hash_key) const;
+  bool answers(const http::RequestHead& request) const { return answers(request, 0); }
 };
 
-// Whether a response field is kept in ResponseMeta::head.
+// A keyed one-way hash of what `request` has in the fields that `vary` names, so that cookies and
+// the like never reach the disk. Empty if `vary` is.
+std::string hashed_selector(std::string_view vary, const http::Fields& request,
+                            std::uint64_t hash_key);
+
+// Whether a response field is kept in ResponseMeta::head. Framing, Age and fields meant for one
+// client only are not.
 bool is_stored_field(std::string_view name, const http::CacheControl& directives);
 
-// Each mirror makes up its own entity tags, but all keep a file's date. So a shared response that
-// has a date is validated by that alone.
+// Each mirror makes up its own ETag, but all keep a file's Last-Modified date. So a response that
+// is shared among mirrors and has that date is validated by the date alone.
 inline void remove_mirror_etag(http::Fields& response) {
   if (response.has("Last-Modified")) response.remove("ETag");
 }

@@ -13,7 +13,8 @@ namespace sepia::http {
 // no request can be known to match: for "*", or for a list that is malformed or unreasonably long.
 std::optional<std::string> vary_names(const Fields& response);
 
-// What a request has in those fields. Two requests match when their selectors are equal.
+// The values that a request has in the fields `names`. Two requests match when their selectors are
+// equal.
 std::string variant_selector(std::string_view names, const Fields& request);
 
 }  // namespace sepia::http

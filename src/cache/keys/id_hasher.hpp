@@ -7,16 +7,19 @@
 
 namespace sepia::cache {
 
-// Makes object ids. They are stored, so the scheme is part of the format. The seed is the store's
-// secret, which keeps clients from aiming one URL at another's id.
+// Computes object ids from cache keys. Ids are stored, so this scheme is part of the disk format.
+// The seed is the store's secret, so a client cannot craft a URL whose id collides with another's.
 //
-// The variant bits hold 6 bits for the Vary field (zero for none) and 14 for the selector.
+// Of the variant bits, 6 are a hash of the Vary field (zero for none) and 14 of the selector.
 class IdHasher {
  public:
   explicit IdHasher(std::uint64_t seed) : seed_(seed) {}
 
+  std::uint64_t seed() const { return seed_; }
+
   ObjectId resource(std::string_view key) const { return resource_of(hash64(key, seed_)); }
 
+  // `selector` is as http::variant_selector() gives it, not hashed.
   ObjectId variant(ObjectId resource, std::string_view vary, std::string_view selector) const {
     if (vary.empty()) return resource;
     const std::uint64_t names = hash64(vary, seed_);

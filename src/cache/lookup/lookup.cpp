@@ -1,3 +1,5 @@
+// Searches a URL's stored variants for the one that matches a request, in memory first.
+
 #include "sepia/cache/lookup.hpp"
 
 #include <algorithm>
@@ -42,7 +44,7 @@ void Lookup::search() {
 void Lookup::consider(const store::ObjectPtr& object, bool from_memory) {
   const auto response = ResponseMeta::decode(object->metadata);
   if (!response || response->key != key_) return;
-  if (!response->answers(*request_)) {
+  if (!response->answers(*request_, core_->ids.seed())) {
     if (response->head_only) passed_over_.push_back(object->id);
     if (response->vary.empty()) return;
     vary_ = response->vary;
@@ -55,6 +57,8 @@ void Lookup::consider(const store::ObjectPtr& object, bool from_memory) {
   }
 }
 
+// Whether a variant that is only on disk is worth reading. Once the URL's Vary field is known, the
+// id tells which variant under that field the request selects.
 bool Lookup::might_match(ObjectId id) const {
   if (std::ranges::find(loaded_, id) != loaded_.end()) return false;
   if (vary_.empty()) return true;

@@ -1,10 +1,17 @@
+// Encodes and decodes a cached response's metadata. These bytes are on users' disks: a new layout
+// takes a new version, and decode() must keep reading the old ones.
+
 #include "sepia/cache/response_meta.hpp"
+
+#include <memory>
+#include <stdexcept>
+
+#include <openssl/evp.h>
 
 #include "sepia/http/storability.hpp"
 #include "sepia/http/vary.hpp"
 #include "sepia/util/codec.hpp"
 
-// Stored on users' disks: a new layout takes a new version, and decode() keeps reading the old.
 namespace sepia::cache {
 namespace {
 
@@ -19,9 +26,10 @@ enum ResponseFlag : unsigned {
   kHasStaleIfError = 1U << 5,
   kHasLength = 1U << 6,
   kHasSource = 1U << 7,
+  kHashedSelector = 1U << 8,
 };
 
-// In their stored order.
+// The string members, in the order in which they are stored.
 template <typename Response>
 auto texts_of(Response& r) {
   return std::array{&r.key,
@@ -34,7 +42,46 @@ auto texts_of(Response& r) {
                     &r.validators.date};
 }
 
+// Computes the first half of SHA-256 over a key and a selector. Cutting the digest rules out
+// length extension, so one pass does the work of an HMAC.
+class SelectorHasher {
+ public:
+  // The result is valid until the next call. Most hits repeat the last selector, such as a
+  // browser's Accept-Encoding, so the last result is kept.
+  std::string_view hash(std::uint64_t key, std::string selector) {
+    if (key != last_key_ || selector != last_selector_) {
+      last_key_.reset();
+      if (!context_ || EVP_DigestInit_ex2(context_.get(), sha256_.get(), nullptr) != 1 ||
+          EVP_DigestUpdate(context_.get(), &key, sizeof key) != 1 ||
+          EVP_DigestUpdate(context_.get(), selector.data(), selector.size()) != 1 ||
+          EVP_DigestFinal_ex(context_.get(), digest_.data(), nullptr) != 1) {
+        throw std::runtime_error("cannot compute SHA-256");
+      }
+      last_key_ = key;
+      last_selector_ = std::move(selector);
+    }
+    return {reinterpret_cast<const char*>(digest_.data()), digest_.size() / 2};
+  }
+
+ private:
+  std::unique_ptr<EVP_MD, decltype(&EVP_MD_free)> sha256_{EVP_MD_fetch(nullptr, "SHA256", nullptr),
+                                                          EVP_MD_free};
+  std::unique_ptr<EVP_MD_CTX, decltype(&EVP_MD_CTX_free)> context_{EVP_MD_CTX_new(),
+                                                                   EVP_MD_CTX_free};
+  std::optional<std::uint64_t> last_key_;
+  std::string last_selector_;
+  std::array<unsigned char, 32> digest_{};
+};
+
+thread_local SelectorHasher selector_hasher;
+
 }  // namespace
+
+std::string hashed_selector(std::string_view vary, const http::Fields& request,
+                            std::uint64_t hash_key) {
+  if (vary.empty()) return {};
+  return std::string(selector_hasher.hash(hash_key, http::variant_selector(vary, request)));
+}
 
 std::string ResponseMeta::encode() const {
   const auto flag = [](bool set, ResponseFlag bit) { return set ? bit : 0U; };
@@ -46,7 +93,8 @@ std::string ResponseMeta::encode() const {
       flag(freshness.always_validate, kAlwaysValidate) | flag(freshness.never_stale, kNeverStale) |
       flag(freshness.shares_authorized, kSharesAuthorized) | flag(head_only, kHeadOnly) |
       flag(minor == 1, kHttp11) | flag(freshness.stale_if_error.has_value(), kHasStaleIfError) |
-      flag(announced_length.has_value(), kHasLength) | flag(source.has_value(), kHasSource));
+      flag(announced_length.has_value(), kHasLength) | flag(source.has_value(), kHasSource) |
+      flag(selector_is_hashed, kHashedSelector));
   out.fixed(static_cast<std::uint16_t>(status));
   out.fixed(std::int64_t{freshness.born.time_since_epoch().count()});
   out.fixed(static_cast<std::uint32_t>(freshness.lifetime.count()));
@@ -73,6 +121,7 @@ std::optional<ResponseMeta> ResponseMeta::decode(std::string_view metadata) {
   response.status = in.fixed<std::uint16_t>();
   response.minor = has(kHttp11) ? 1 : 0;
   response.head_only = has(kHeadOnly);
+  response.selector_is_hashed = has(kHashedSelector);
   http::Freshness& freshness = response.freshness;
   freshness.always_validate = has(kAlwaysValidate);
   freshness.never_stale = has(kNeverStale);
@@ -91,9 +140,12 @@ std::optional<ResponseMeta> ResponseMeta::decode(std::string_view metadata) {
   return response;
 }
 
-bool ResponseMeta::answers(const http::RequestHead& request) const {
+bool ResponseMeta::answers(const http::RequestHead& request, std::uint64_t hash_key) const {
   if (head_only && request.method != "HEAD") return false;
-  return vary.empty() || selector == http::variant_selector(vary, request.fields);
+  if (vary.empty()) return true;
+  std::string asked = http::variant_selector(vary, request.fields);
+  return selector_is_hashed ? selector == selector_hasher.hash(hash_key, std::move(asked))
+                            : selector == asked;
 }
 
 bool is_stored_field(std::string_view name, const http::CacheControl& directives) {
