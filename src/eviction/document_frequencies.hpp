@@ -1,5 +1,7 @@
 #pragma once
 
+// Approximate document frequencies, for weighting a page's terms by tf-idf.
+
 #include <algorithm>
 #include <cstdint>
 #include <span>
@@ -27,7 +29,8 @@ class DocumentFrequencies {
   }
 
   std::uint32_t count(Term term) const { return counts_[term]; }
-  // Above zero, so that the first pages have vectors too.
+  // The inverse document frequency. It is always above zero, so that even the first pages have
+  // non-zero vectors.
   float idf(Term term) const {
     return fast_log(static_cast<float>(std::max(pages_, counts_[term]) + 2) /
                     static_cast<float>(counts_[term] + 1));

@@ -1,11 +1,12 @@
 #pragma once
 
+// Logarithms and powers that are accurate to about four digits. That is all that ranking needs, and
+// they cost a fraction of the standard library's.
+
 #include <algorithm>
 #include <bit>
 #include <cstdint>
 
-// Logarithms and powers to about four digits, which is all that ranking needs, at a fraction of
-// the library's cost.
 namespace sepia::eviction {
 
 // For x > 0.

@@ -1,3 +1,5 @@
+// Checks the eviction options, and builds the policy that they name from partitions and orders.
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -9,10 +11,13 @@
 #include "sepia/util/error.hpp"
 #include "sepia/util/text.hpp"
 
-#include "classifier.hpp"
-#include "corpus.hpp"
-#include "learned/learned.hpp"
-#include "partitioned_cache.hpp"
+#include "classic/orders.hpp"
+#include "learned/learned_cache.hpp"
+#include "learned/learned_order.hpp"
+#include "part/partitioned_cache.hpp"
+#include "semantic/lsr.hpp"
+#include "semantic/lsr_h.hpp"
+#include "semantic/lsr_vm.hpp"
 
 namespace sepia::eviction {
 namespace {
@@ -77,36 +82,38 @@ bool is_all_learned(const Options& options) {
   return std::ranges::all_of(given, [](const std::string& policy) { return policy == "sepia"; });
 }
 
-// Makes the orders of one cache, and one observer of each kind that they need.
-class Assembler {
+// Makes the Order for each partition of one cache. Orders that need the same kind of Observer share
+// one.
+class OrderFactory {
  public:
-  Assembler(const Options& options, PartitionedCache& cache) : options_(options), cache_(cache) {}
+  OrderFactory(const Options& options, PartitionedCache& cache)
+      : options_(options), cache_(cache) {}
 
   std::unique_ptr<Order> make_order(std::string_view policy) {
-    const Entries& entries = cache_.entries();
-    if (policy == "lru") return make_queue_order(Queue::lru, entries);
-    if (policy == "fifo") return make_queue_order(Queue::fifo, entries);
-    if (policy == "sieve") return make_queue_order(Queue::sieve, entries);
-    if (policy == "s3-fifo") return make_queue_order(Queue::s3_fifo, entries);
-    if (policy == "lfu") return make_keyed_order(Key::lfu, entries);
-    if (policy == "lfu-da") return make_keyed_order(Key::lfu_da, entries);
-    if (policy == "size") return make_keyed_order(Key::size, entries);
-    if (policy == "gd-size") return make_keyed_order(Key::gd_size, entries);
-    if (policy == "gdsf") return make_keyed_order(Key::gdsf, entries);
-    if (policy == "lsr") return make_lsr_order(shared(classifier_, options_), entries, options_);
+    const StoredObjects& stored = cache_.stored();
+    if (policy == "lru") return make_lru_order(stored);
+    if (policy == "fifo") return make_fifo_order();
+    if (policy == "sieve") return make_sieve_order();
+    if (policy == "s3-fifo") return make_s3_fifo_order(stored);
+    if (policy == "lfu") return make_lfu_order(stored);
+    if (policy == "lfu-da") return make_lfu_da_order(stored);
+    if (policy == "size") return make_size_order(stored);
+    if (policy == "gd-size") return make_gd_size_order(stored);
+    if (policy == "gdsf") return make_gdsf_order(stored);
+    if (policy == "lsr") return make_lsr_order(shared(classifier_, options_), stored, options_);
     if (policy == "lsr-h") {
-      return make_lsr_h_order(shared(classifier_, options_), entries, options_);
+      return make_lsr_h_order(shared(classifier_, options_), stored, options_);
     }
     if (policy == "lsr-vm")
-      return make_vector_order(shared(corpus_, options_.exact), entries, options_);
-    return make_learned_order(shared(learner_, options_), options_);
+      return make_lsr_vm_order(shared(corpus_, options_.exact), stored, options_);
+    return make_learned_order(shared(predictor_, options_), options_);
   }
 
  private:
   template <typename T, typename Setting>
   T& shared(T*& observer, const Setting& setting) {
     if (observer == nullptr) {
-      auto made = std::make_unique<T>(cache_.entries(), setting);
+      auto made = std::make_unique<T>(cache_.stored(), setting);
       observer = made.get();
       cache_.add_observer(std::move(made));
     }
@@ -115,9 +122,9 @@ class Assembler {
 
   const Options& options_;
   PartitionedCache& cache_;
-  Classifier* classifier_ = nullptr;
+  SubjectClassifier* classifier_ = nullptr;
   Corpus* corpus_ = nullptr;
-  Learner* learner_ = nullptr;
+  PredictorObserver* predictor_ = nullptr;
 };
 
 }  // namespace
@@ -139,14 +146,15 @@ std::vector<std::string_view> policy_names() {
 
 std::unique_ptr<Policy> make_policy(const Options& options, std::uint64_t capacity) {
   check_options(options);
-  const Layout layout = is_partitioned(options) ? Layout(options.bounds, options.shares, capacity)
-                                                : Layout({}, {}, capacity);
+  const PartitionLayout layout = is_partitioned(options)
+                                     ? PartitionLayout(options.bounds, options.shares, capacity)
+                                     : PartitionLayout({}, {}, capacity);
   if (is_all_learned(options)) return make_learned_cache(options, layout);
 
   auto cache = std::make_unique<PartitionedCache>(layout, options.objective);
-  Assembler assembler(options, *cache);
+  OrderFactory factory(options, *cache);
   for (std::size_t i = 0; i < layout.count(); ++i) {
-    cache->add_order(assembler.make_order(policy_in(options, i)));
+    cache->add_order(factory.make_order(policy_in(options, i)));
   }
   return cache;
 }

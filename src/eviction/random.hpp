@@ -1,5 +1,7 @@
 #pragma once
 
+// A small seeded random generator, so that a replay gives the same result every time.
+
 #include <cstdint>
 
 #include "sepia/util/hash.hpp"

@@ -1,3 +1,5 @@
+# The trace-driven simulator behind `sepia simulate`.
+
 find_package(Boost 1.81 REQUIRED COMPONENTS json)
 pkg_check_modules(simulate_libraries REQUIRED IMPORTED_TARGET zlib libzstd)
 

@@ -1,3 +1,5 @@
+// Parses percentages, capacities and warm-ups. Dates are parsed in calendar.cpp.
+
 #include "sepia/simulate/arguments.hpp"
 
 #include <algorithm>

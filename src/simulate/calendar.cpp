@@ -1,3 +1,5 @@
+// Parses the dates in logs and in --from and --to, and formats times for the output.
+
 #include "calendar.hpp"
 
 #include <algorithm>

@@ -1,5 +1,7 @@
 #pragma once
 
+// The date and time formats that the simulator reads and writes.
+
 #include <optional>
 #include <string>
 #include <string_view>

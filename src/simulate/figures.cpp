@@ -1,3 +1,5 @@
+// Formats counts, percentages and size ranges for the table and the report.
+
 #include "figures.hpp"
 
 #include <algorithm>
@@ -43,7 +45,7 @@ std::vector<std::size_t> ascending_capacities(const Results& results) {
 std::uint64_t logged_bytes(const Results& results) {
   std::uint64_t bytes = results.profile.replayed.bytes;
   for (const Volume& skipped : results.intake.skipped) bytes += skipped.bytes;
-  return bytes - results.intake.skipped_as(Skip::out_of_range).bytes;
+  return bytes - results.intake.skipped_as(SkipReason::out_of_range).bytes;
 }
 
 }  // namespace sepia::simulate

@@ -1,12 +1,13 @@
 #pragma once
 
+// Number formatting and small calculations that the terminal table and the HTML report share.
+
 #include <cstdint>
 #include <string>
 #include <vector>
 
 #include "sepia/simulate/simulation.hpp"
 
-// Figures as the table and the report show them to people.
 namespace sepia::simulate {
 
 // "1,234,567".

@@ -1,5 +1,7 @@
 #pragma once
 
+// Builds the report's HTML, escaping all text by default.
+
 #include <string>
 #include <string_view>
 #include <utility>
@@ -11,7 +13,8 @@
 
 namespace sepia::simulate {
 
-// Markup. Any plain string that becomes Html is escaped on the way, so text stays text.
+// A piece of markup. A plain string is escaped when it is converted to Html, so text from a log
+// cannot inject tags.
 class Html {
  public:
   Html() = default;

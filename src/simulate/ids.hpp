@@ -1,11 +1,13 @@
 #pragma once
 
+// Converts between a URL's number in the trace and the ObjectId that a policy sees. Policies expect
+// ids that look like hashes. Multiplying by an odd constant gives such ids without collisions, and
+// can be inverted without a table.
+
 #include <cstdint>
 
 #include "sepia/util/object_id.hpp"
 
-// Policies expect ids that look like hashes. Multiplying a URL's number by an odd constant gives
-// such ids without collisions, and a victim's id leads back to its URL without a table.
 namespace sepia::simulate {
 
 inline constexpr std::uint64_t kIdFactor = 0x9e3779b97f5;

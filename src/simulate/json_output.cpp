@@ -1,3 +1,5 @@
+// The output of `sepia simulate --json`.
+
 #include <boost/json.hpp>
 
 #include "sepia/simulate/output.hpp"
@@ -107,17 +109,17 @@ json::object workload_json(const Results& results) {
 }
 
 json::object input_json(const Results& results) {
-  const Intake& intake = results.intake;
+  const InputSummary& intake = results.intake;
   json::object lines;
   json::object bytes;
   for (std::size_t i = 0; i < kSkipCount; ++i) {
-    lines[name(static_cast<Skip>(i))] = intake.skipped[i].count;
-    bytes[name(static_cast<Skip>(i))] = intake.skipped[i].bytes;
+    lines[name(static_cast<SkipReason>(i))] = intake.skipped[i].count;
+    bytes[name(static_cast<SkipReason>(i))] = intake.skipped[i].bytes;
   }
-  const auto file_json = [](const Intake::File& file) {
+  const auto file_json = [](const InputSummary::File& file) {
     return json::object{{"name", file.name}, {"format", file.format}, {"lines", file.lines}};
   };
-  const auto bad_line_json = [](const Intake::BadLine& bad) {
+  const auto bad_line_json = [](const InputSummary::BadLine& bad) {
     return json::object{
         {"file", bad.file}, {"line", bad.number}, {"problem", bad.problem}, {"text", bad.text}};
   };

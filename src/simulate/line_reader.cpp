@@ -1,3 +1,5 @@
+// A chain of decoders (file, gzip or zstd, UTF-16), and the splitting of its output into lines.
+
 #include "line_reader.hpp"
 
 #include <algorithm>
@@ -27,7 +29,7 @@ class ByteSource {
     handed_ = std::exchange(peeked_, {});
     return handed_;
   }
-  // Before the first read().
+  // Peeks at the first bytes. Call it only before the first read().
   bool starts_with(std::string_view magic) {
     while (peeked_.size() < magic.size()) {
       const std::string_view more = produce();
@@ -89,7 +91,7 @@ class Decompressor : public ByteSource {
     std::size_t consumed = 0;
     std::size_t produced = 0;
     bool stream_ended = false;
-    const char* fault = nullptr;
+    const char* error = nullptr;
   };
   // Decodes some of `input` into `block_`.
   virtual Step decode(std::string_view input) = 0;
@@ -101,7 +103,7 @@ class Decompressor : public ByteSource {
       const bool no_input = pending_.empty();
       if (no_input && between_streams_) return {};
       const Step step = decode(pending_);
-      if (step.fault != nullptr) throw Error("{} is damaged: {}", file_.name, step.fault);
+      if (step.error != nullptr) throw Error("{} is damaged: {}", file_.name, step.error);
       pending_.remove_prefix(step.consumed);
       between_streams_ = step.stream_ended;
       if (step.produced > 0) return {block_.data(), step.produced};
@@ -138,7 +140,7 @@ class GzipSource final : public Decompressor {
     if (step.stream_ended) {
       inflateReset(&stream_);
     } else if (result != Z_OK && result != Z_BUF_ERROR) {
-      step.fault = stream_.msg != nullptr ? stream_.msg : zError(result);
+      step.error = stream_.msg != nullptr ? stream_.msg : zError(result);
     }
     return step;
   }
@@ -165,7 +167,7 @@ class ZstdSource final : public Decompressor {
   std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> decoder_{ZSTD_createDCtx(), ZSTD_freeDCtx};
 };
 
-// What Windows tools make of a text file.
+// Converts UTF-16, which some Windows tools write, to UTF-8.
 class Utf16Source final : public ByteSource {
  public:
   Utf16Source(std::unique_ptr<ByteSource> input, const FileSource& file)
@@ -216,7 +218,8 @@ void refuse_other_archives(FileSource& file) {
 }
 
 std::size_t find_line_end(std::string_view text) {
-  // In windows, so that a file without any LF does not cost a long search for each line.
+  // Searches a few hundred bytes at a time, so that a file without any LF does not cost a long
+  // search for each line.
   constexpr std::size_t kWindow = 512;
   for (std::size_t at = 0; at < text.size(); at += kWindow) {
     const std::string_view window = text.substr(at, kWindow);
@@ -227,8 +230,8 @@ std::size_t find_line_end(std::string_view text) {
   return std::string_view::npos;
 }
 
-// Any line may have one, once files have been joined.
-std::string_view without_mark(std::string_view line) {
+// Removes a byte-order mark. If files were concatenated, any line may start with one.
+std::string_view without_bom(std::string_view line) {
   return line.starts_with("\xEF\xBB\xBF") ? line.substr(3) : line;
 }
 
@@ -256,7 +259,7 @@ std::optional<std::string_view> LineReader::next() {
   while (true) {
     if (unread_.empty()) unread_ = source_->read();
     if (unread_.empty()) {
-      return joined_.empty() ? std::nullopt : std::optional(without_mark(joined_));
+      return joined_.empty() ? std::nullopt : std::optional(without_bom(joined_));
     }
     if (std::exchange(after_cr_, false) && unread_.starts_with('\n')) unread_.remove_prefix(1);
     // Rotation by copy and truncate can leave a hole of zeros before the first line.
@@ -273,7 +276,7 @@ std::optional<std::string_view> LineReader::next() {
     }
     after_cr_ = unread_[end] == '\r';
     unread_.remove_prefix(end + 1);
-    return without_mark(joined_.empty() ? piece : std::string_view(joined_ += piece));
+    return without_bom(joined_.empty() ? piece : std::string_view(joined_ += piece));
   }
 }
 

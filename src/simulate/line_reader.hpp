@@ -1,5 +1,7 @@
 #pragma once
 
+// Reads a log file line by line, whatever its compression and encoding.
+
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -11,8 +13,8 @@ namespace sepia::simulate {
 class ByteSource;
 class FileSource;
 
-// The lines of a file, or of standard input for "-". It undoes gzip, zstd and UTF-16, known by
-// their first bytes, and takes LF, CRLF and CR as line ends. Throws Error, naming the file.
+// The path "-" is standard input. Gzip, zstd and UTF-16 are recognised by their first bytes and
+// decoded. LF, CRLF and CR all end a line. Throws Error, naming the file.
 class LineReader {
  public:
   // A longer line is cut to this.
@@ -24,7 +26,7 @@ class LineReader {
   // Without its line end and any byte-order mark. Valid until the next call.
   std::optional<std::string_view> next();
 
-  // Safe to print.
+  // The file's name, safe to print.
   const std::string& name() const;
   // As stored, before decompression.
   std::uint64_t bytes_read() const;

@@ -1,3 +1,6 @@
+// Parsers for a line in Squid's native format and in the common and combined formats. Each read_
+// function returns what is wrong with the line, or an empty string.
+
 #include "log_line.hpp"
 
 #include <algorithm>
@@ -24,7 +27,8 @@ std::string_view take_field(std::string_view& rest) {
   return {start, end};
 }
 
-std::string_view read_outcome(std::string_view status, std::string_view bytes, LogLine& line) {
+std::string_view read_status_and_size(std::string_view status, std::string_view bytes,
+                                      LogLine& line) {
   const std::optional<std::uint64_t> code = parse_unsigned(status);
   if (!code || *code > 999) return "the status is not a three-digit number";
   const std::optional<std::uint64_t> size = parse_unsigned(bytes);
@@ -48,7 +52,7 @@ std::string_view read_native(std::string_view rest, LogLine& line) {
   const std::size_t slash = result.find('/');
   if (slash == std::string_view::npos) return "the fourth field is not TAG/STATUS";
   line.tag = result.substr(0, slash);
-  return read_outcome(result.substr(slash + 1), bytes, line);
+  return read_status_and_size(result.substr(slash + 1), bytes, line);
 }
 
 // Where the quoted request ends. Squid does not escape a quote in a URL, so it is the first one
@@ -88,8 +92,8 @@ std::string_view read_common(std::string_view text, LogLine& line) {
   if (last_quote != std::string_view::npos) text.remove_prefix(last_quote + 1);
   const std::string_view result = take_field(text);
   line.tag = result.substr(0, result.find(':'));
-  // A dash means no body, which only a 200 needs.
-  return read_outcome(status, bytes == "-" && status != "200" ? "0" : bytes, line);
+  // A dash for the size means no body. That is malformed only for a 200.
+  return read_status_and_size(status, bytes == "-" && status != "200" ? "0" : bytes, line);
 }
 
 }  // namespace

@@ -1,5 +1,7 @@
 #pragma once
 
+// Parses one line of an access log.
+
 #include <cstdint>
 #include <string_view>
 
@@ -19,7 +21,7 @@ struct LogLine {
   std::string_view url;
 };
 
-// Tells the format from the line itself, so that a log may change format midway.
+// Detects the format from the line itself, so that a log may change format midway.
 LogLine parse_log_line(std::string_view text);
 
 // Whether the tag says that the body came from the cache.

@@ -1,3 +1,6 @@
+// Finds each requested page's file in a local mirror, and analyses it in the sandboxed child
+// process.
+
 #include "sepia/simulate/pages.hpp"
 
 #include <algorithm>
@@ -23,7 +26,7 @@ std::optional<fs::path> find_page_file(const fs::path& directory, std::string_vi
     url.remove_prefix(scheme + 3);
   }
   for (const std::string& name : {std::string(url), percent_decode(url)}) {
-    // The URL comes from a stranger, and must not lead out of the directory.
+    // The URL is untrusted, and must not lead out of the directory.
     const std::vector<std::string_view> segments = split(name, '/');
     if (std::ranges::count(segments, "..") > 0 || name.find('\0') != std::string::npos) continue;
     fs::path file = directory.native() + '/' + name;
@@ -43,7 +46,7 @@ std::string read_file_start(const fs::path& file, std::uint64_t limit) {
   return bytes;
 }
 
-// A file has no Content-Type, so its name or its first bytes have to tell.
+// A file has no Content-Type, so HTML is recognised by its name or its first bytes.
 bool is_page_file(const fs::path& file) {
   const std::string extension = to_lower(file.extension().native());
   if (extension.ends_with("html") || extension == ".htm") return true;
@@ -54,7 +57,8 @@ bool is_page_file(const fs::path& file) {
                              [&](const char* tag) { return start.find(tag) != std::string::npos; });
 }
 
-// Gives a URL that was requested the id that the replay uses, and any other URL a hash.
+// Converts a summary to an eviction::Page. A URL that is in the trace gets the id that the replay
+// uses, and any other URL gets a hash.
 class PageMaker {
  public:
   explicit PageMaker(const Trace& trace) {

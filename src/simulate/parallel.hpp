@@ -1,5 +1,7 @@
 #pragma once
 
+// A parallel loop, which spreads the runs and the page analyses over threads.
+
 #include <algorithm>
 #include <atomic>
 #include <future>

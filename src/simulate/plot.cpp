@@ -1,3 +1,5 @@
+// Chooses axis ranges and ticks, and writes lines, markers and bars as SVG.
+
 #include "plot.hpp"
 
 #include <algorithm>

@@ -1,10 +1,11 @@
 #pragma once
 
+// The report's charts, as inline SVG. Colours come from the report's style sheet, by series number.
+
 #include <string>
 #include <string_view>
 #include <vector>
 
-// Charts as inline SVG. Colours come from the report's style sheet, by series number.
 namespace sepia::simulate {
 
 struct Axis {
@@ -18,7 +19,7 @@ struct Axis {
   bool logarithmic = false;
   std::vector<Tick> ticks;
 
-  // Between round figures that take in `least` and `most`.
+  // Linear axes whose ends are round numbers and include `least` and `most`.
   static Axis of_ratios(std::string title, double least, double most);
   static Axis of_counts(std::string title, double most);
   static Axis of_sizes(std::string title, double least, double most);

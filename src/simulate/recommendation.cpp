@@ -1,3 +1,5 @@
+// Picks the recommended run, and writes it as settings for the proxy.
+
 #include "recommendation.hpp"
 
 #include <algorithm>

@@ -1,5 +1,7 @@
 #pragma once
 
+// How the simulator chooses the policy and cache size that it recommends.
+
 #include <cstdint>
 
 #include "sepia/simulate/simulation.hpp"

@@ -1,3 +1,6 @@
+// A simulated cache that drives a policy through a trace, and counts hits and evictions by size
+// class.
+
 #include "sepia/simulate/replay.hpp"
 
 #include <algorithm>
@@ -25,7 +28,8 @@ std::uint64_t scaled(std::uint64_t bytes, double share) {
   return std::llround(static_cast<long double>(bytes) * share);
 }
 
-// Plays the proxy's part: it asks the policy, obeys it, and keeps count.
+// Stands in for the proxy: it offers objects to the policy, applies its decisions, and keeps the
+// counts.
 class SimulatedCache {
  public:
   SimulatedCache(const Trace& trace, const Pages& pages, const ReplayOptions& options)
@@ -37,7 +41,7 @@ class SimulatedCache {
              .high_mark = scaled(options.capacity, options.high_mark),
              .low_mark = scaled(options.capacity, options.low_mark)},
         policy_(eviction::make_policy(options.eviction, run_.high_mark)),
-        copies_(trace.urls.size()) {
+        stored_(trace.urls.size()) {
     run_.partitions.emplace_back();
     for (const std::uint64_t bound : options.eviction.bounds) run_.partitions.push_back({bound});
     const std::vector<eviction::PartitionStats> actual = policy_->partitions();
@@ -55,10 +59,10 @@ class SimulatedCache {
     Measures& measures = partition_of(object.size).measures;
     measures.requests.add(request.bytes);
 
-    Copy& copy = copies_[object.url];
-    if (copy.object == request.object) {
+    StoredVersion& stored = stored_[object.url];
+    if (stored.object == request.object) {
       measures.hits.add(request.bytes);
-      copy.last_use = now;
+      stored.last_use = now;
       policy_->hit(id_of_url(object.url), eviction::Effort::full);
     } else if (!request.not_modified) {  // A 304 from the origin brings nothing to store.
       store(request.object, now);
@@ -66,9 +70,9 @@ class SimulatedCache {
   }
 
   Run finish() && {
-    for (const Copy& copy : copies_) {
-      if (copy.object == kNotStored) continue;
-      const std::uint64_t size = trace_.objects[copy.object].size;
+    for (const StoredVersion& stored : stored_) {
+      if (stored.object == kNotStored) continue;
+      const std::uint64_t size = trace_.objects[stored.object].size;
       partition_of(size).measures.resident.add(size);
     }
     for (const Run::Partition& partition : run_.partitions) run_.total += partition.measures;
@@ -76,7 +80,7 @@ class SimulatedCache {
   }
 
  private:
-  struct Copy {
+  struct StoredVersion {
     std::uint32_t object = kNotStored;
     std::uint32_t inserted = 0;
     std::uint32_t last_use = 0;
@@ -91,8 +95,8 @@ class SimulatedCache {
     const Trace::Object& object = trace_.objects[number];
     Run::Partition& partition = partition_of(object.size);
     Measures& measures = partition.measures;
-    Copy& copy = copies_[object.url];
-    if (copy.object != kNotStored) drop(copy);  // An older version, which admit() replaces.
+    StoredVersion& stored = stored_[object.url];
+    if (stored.object != kNotStored) drop(stored);  // An older version, which admit() replaces.
 
     const eviction::Candidate candidate{.id = id_of_url(object.url),
                                         .size = object.size,
@@ -106,7 +110,7 @@ class SimulatedCache {
       return;
     }
     ++measures.insertions;
-    copy = {number, now, now};
+    stored = {number, now, now};
     run_.used += object.size + options_.overhead;
     if (victims_.empty()) return;
 
@@ -114,11 +118,12 @@ class SimulatedCache {
     if (run_.low_mark < run_.high_mark) evict_to_low_mark(candidate, partition);
     ++measures.replacements;
     measures.displaced += victims_.size();
-    for (const ObjectId victim : victims_) count_eviction(copies_[url_of_id(victim)], now);
+    for (const ObjectId victim : victims_) count_eviction(stored_[url_of_id(victim)], now);
   }
 
-  // A policy evicts only to make room. So the newcomer, already admitted, briefly grows by the gap
-  // between the marks; neither change of size counts as a request.
+  // A policy evicts only to make room. So the object that was just admitted is admitted again,
+  // padded by the gap between the marks, and then once more at its real size. Neither counts as a
+  // request.
   void evict_to_low_mark(const eviction::Candidate& candidate, const Run::Partition& partition) {
     const bool fixed = partition.capacity > 0;
     const std::uint64_t space = fixed ? partition.capacity : run_.high_mark;
@@ -127,25 +132,26 @@ class SimulatedCache {
     const auto as_overhead = static_cast<std::uint32_t>(std::min<std::uint64_t>(
         gap, std::numeric_limits<std::uint32_t>::max() - candidate.overhead));
 
-    eviction::Candidate swollen = candidate;
-    swollen.overhead += as_overhead;
-    // The rest goes on its size, unless that would move it to another fixed partition.
-    if (!fixed || &partition == &run_.partitions.back()) swollen.size += gap - as_overhead;
-    policy_->admit(swollen, eviction::Occasion::restored, victims_);
+    eviction::Candidate padded = candidate;
+    padded.overhead += as_overhead;
+    // What does not fit in `overhead` is added to the size, unless that could move the object to
+    // another fixed partition.
+    if (!fixed || &partition == &run_.partitions.back()) padded.size += gap - as_overhead;
+    policy_->admit(padded, eviction::Occasion::restored, victims_);
     policy_->admit(candidate, eviction::Occasion::restored, victims_);
   }
 
-  void count_eviction(Copy& copy, std::uint32_t now) {
-    Measures& measures = partition_of(trace_.objects[copy.object].size).measures;
+  void count_eviction(StoredVersion& stored, std::uint32_t now) {
+    Measures& measures = partition_of(trace_.objects[stored.object].size).measures;
     ++measures.evictions;
-    measures.residence_time += now - copy.inserted;
-    measures.idle_time += now - copy.last_use;
-    drop(copy);
+    measures.residence_time += now - stored.inserted;
+    measures.idle_time += now - stored.last_use;
+    drop(stored);
   }
 
-  void drop(Copy& copy) {
-    run_.used -= trace_.objects[copy.object].size + options_.overhead;
-    copy.object = kNotStored;
+  void drop(StoredVersion& stored) {
+    run_.used -= trace_.objects[stored.object].size + options_.overhead;
+    stored.object = kNotStored;
   }
 
   const Trace& trace_;
@@ -153,7 +159,7 @@ class SimulatedCache {
   const ReplayOptions& options_;
   Run run_;
   std::unique_ptr<eviction::Policy> policy_;
-  std::vector<Copy> copies_;  // By URL.
+  std::vector<StoredVersion> stored_;  // By URL.
   std::vector<ObjectId> victims_;
 };
 

@@ -1,4 +1,4 @@
-// The HTML report: its frame and its opening summary.
+// The HTML report's page layout, and its opening section with the recommendation.
 
 #include <algorithm>
 #include <array>
@@ -72,7 +72,7 @@ Html comparisons(const Results& results) {
         "<li>These figures cover the <b>{}</b> of the logged bytes that could be replayed. "
         "Tunnels, which cannot be cached, carry <b>{}</b>.</li>",
         format_percent(ratio(profile.replayed.bytes, logged)),
-        format_percent(ratio(results.intake.skipped_as(Skip::connect).bytes, logged)));
+        format_percent(ratio(results.intake.skipped_as(SkipReason::connect).bytes, logged)));
   }
   items += Html::fill(
       "<li>A log does not say which responses were private or had expired, so a live cache will "

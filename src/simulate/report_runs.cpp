@@ -1,4 +1,5 @@
-// The report's sections on the runs.
+// The HTML report's sections that compare the runs: ratios by cache size, Murta's performance map,
+// and the partitions.
 
 #include <algorithm>
 #include <cmath>

@@ -1,10 +1,11 @@
 #pragma once
 
+// The functions that write the body of each section of the HTML report.
+
 #include "sepia/simulate/simulation.hpp"
 
 #include "html.hpp"
 
-// The body of each section of the HTML report.
 namespace sepia::simulate {
 
 Html sizes_section(const Results& results);

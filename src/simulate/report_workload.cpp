@@ -1,4 +1,5 @@
-// The report's sections on the log itself.
+// The HTML report's sections that describe the log itself: its sizes and reuse, and which lines
+// were read.
 
 #include <algorithm>
 #include <cmath>
@@ -120,12 +121,12 @@ Html lines_panel(const Results& results) {
   for (std::size_t i = 0; i < kSkipCount; ++i) {
     const Volume& skipped = results.intake.skipped[i];
     if (skipped.count == 0) continue;
-    rows.push_back({fmt::format("Skipped: {}", describe(static_cast<Skip>(i))),
+    rows.push_back({fmt::format("Skipped: {}", describe(static_cast<SkipReason>(i))),
                     format_count(skipped.count), format_size(skipped.bytes)});
   }
   Html content = html_table({"Kind", "Lines", "Bytes"}, rows);
   rows.clear();
-  for (const Intake::File& file : results.intake.files) {
+  for (const InputSummary::File& file : results.intake.files) {
     rows.push_back(
         {Html::fill("<code>{}</code>", file.name), file.format, format_count(file.lines)});
   }
@@ -169,7 +170,7 @@ Html input_section(const Results& results) {
   Html out = html_pair(lines_panel(results), conditions_panel(results));
   if (results.intake.bad_lines.empty()) return out;
   Html lines;
-  for (const Intake::BadLine& bad : results.intake.bad_lines) {
+  for (const InputSummary::BadLine& bad : results.intake.bad_lines) {
     lines += Html::fill("<p><code>{}:{}</code>: {}</p><pre>{}</pre>", bad.file,
                         std::to_string(bad.number), bad.problem, bad.text);
   }

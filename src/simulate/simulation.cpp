@@ -1,3 +1,5 @@
+// Checks the settings, loads the trace and its pages, and performs the runs in parallel.
+
 #include "sepia/simulate/simulation.hpp"
 
 #include <algorithm>
@@ -93,7 +95,8 @@ Pages load_pages(const Trace& trace, Results& results, const Progress& progress)
   return pages;
 }
 
-// Swapped columns, or quotes around the URLs, would otherwise pass for a file that changes nothing.
+// Warns if the subjects file matches no URL. A mistake in it, such as swapped columns, would
+// otherwise go unnoticed.
 void check_subjects(const Trace& trace, Results& results) {
   const auto& subjects = results.settings.eviction.subjects;
   const auto is_named = [&](const std::string& url) { return subjects->find(url).has_value(); };

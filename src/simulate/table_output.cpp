@@ -1,3 +1,5 @@
+// The default output of `sepia simulate`: a summary and a table for the terminal.
+
 #include <fmt/format.h>
 
 #include "sepia/simulate/output.hpp"
@@ -27,16 +29,16 @@ std::string workload_lines(const Results& results) {
   return out;
 }
 
-std::string skipped_lines(const Intake& intake) {
+std::string skipped_lines(const InputSummary& intake) {
   std::string out;
   for (std::size_t i = 0; i < kSkipCount; ++i) {
     const Volume& skipped = intake.skipped[i];
     if (skipped.count == 0) continue;
     out += fmt::format("{:<10}{} {}{}\n", out.empty() ? "Skipped" : "", format_count(skipped.count),
-                       describe(static_cast<Skip>(i)),
+                       describe(static_cast<SkipReason>(i)),
                        skipped.bytes > 0 ? " (" + format_size(skipped.bytes) + ")" : "");
   }
-  for (const Intake::BadLine& bad : intake.bad_lines) {
+  for (const InputSummary::BadLine& bad : intake.bad_lines) {
     out += fmt::format("Bad line  {}:{}: {}\n          {}\n", bad.file, bad.number, bad.problem,
                        bad.text);
   }

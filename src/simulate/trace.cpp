@@ -1,3 +1,6 @@
+// Builds a trace from logs: skips the lines that cannot be replayed, merges the files by time, and
+// detects when an object has changed.
+
 #include "sepia/simulate/trace.hpp"
 
 #include <algorithm>
@@ -51,21 +54,22 @@ bool looks_dynamic(std::string_view url) {
          url.ends_with(".count");
 }
 
-std::optional<Skip> reason_to_skip(const LogLine& line, const ReadOptions& options) {
+std::optional<SkipReason> reason_to_skip(const LogLine& line, const ReadOptions& options) {
   if ((options.from && line.time < *options.from) ||
       (options.until && line.time >= *options.until)) {
-    return Skip::out_of_range;
+    return SkipReason::out_of_range;
   }
-  if (has(line.tag, "DENIED") || line.status == 407) return Skip::denied;
-  if (line.method == "CONNECT") return Skip::connect;
-  if (line.method != "GET") return Skip::not_get;
-  // Proxies log no queries by default, which would make different objects look like one.
+  if (has(line.tag, "DENIED") || line.status == 407) return SkipReason::denied;
+  if (line.method == "CONNECT") return SkipReason::connect;
+  if (line.method != "GET") return SkipReason::not_get;
+  // Proxies strip queries from their logs by default, which would make different objects look like
+  // one.
   if (line.url.ends_with('?') && line.url.find('?') + 1 == line.url.size()) {
-    return Skip::stripped_query;
+    return SkipReason::stripped_query;
   }
-  if (options.skip_dynamic && looks_dynamic(line.url)) return Skip::dynamic;
-  if (has(line.tag, "_ABORTED") || has(line.tag, "_TIMEDOUT")) return Skip::aborted;
-  if (line.status != 200 && line.status != 304) return Skip::other_status;
+  if (options.skip_dynamic && looks_dynamic(line.url)) return SkipReason::dynamic;
+  if (has(line.tag, "_ABORTED") || has(line.tag, "_TIMEDOUT")) return SkipReason::aborted;
+  if (line.status != 200 && line.status != 304) return SkipReason::other_status;
   return std::nullopt;
 }
 
@@ -78,7 +82,8 @@ std::string list_skips(const std::array<Volume, kSkipCount>& skipped) {
   return fmt::to_string(fmt::join(parts, ", "));
 }
 
-// Besides headers, chunk framing comes and goes: 8 bytes in each 4 KiB.
+// A logged size includes headers, which `jitter` allows for. It may also include chunk framing,
+// which adds about 8 bytes in each 4 KiB.
 bool is_same_size(std::uint64_t known, std::uint64_t logged, std::uint64_t jitter) {
   const std::uint64_t difference = std::max(known, logged) - std::min(known, logged);
   return difference <= (jitter == 0 ? 0 : jitter + known / 500);
@@ -92,9 +97,9 @@ class TraceBuilder {
   // Returns the file's size. `tick` is given the bytes read so far.
   std::uint64_t read(const std::string& path, const std::function<void(std::uint64_t)>& tick) {
     LineReader reader(path);
-    Intake::File file{.name = reader.name(), .format = "unknown"};
-    Batch batch{.name = file.name};
-    std::optional<Intake::BadLine> first_bad;
+    InputSummary::File file{.name = reader.name(), .format = "unknown"};
+    FileRequests from_file{.name = file.name};
+    std::optional<InputSummary::BadLine> first_bad;
     std::uint64_t number = 0;
     while (const std::optional<std::string_view> text = reader.next()) {
       if (++number % kLinesPerProgress == 0) tick(reader.bytes_read());
@@ -104,13 +109,13 @@ class TraceBuilder {
       if (line.problem.empty()) {
         if (file.format != line.format)
           file.format = file.format == "unknown" ? line.format : "mixed";
-        take(line, batch);
+        add_line(line, from_file);
         continue;
       }
-      intake_.skipped_as(Skip::malformed).add(0);
+      intake_.skipped_as(SkipReason::malformed).add(0);
       if (first_bad && intake_.bad_lines.size() == kShownBadLines) continue;
-      const Intake::BadLine bad{file.name, number, std::string(line.problem),
-                                printable(text->substr(0, kShownLineLength))};
+      const InputSummary::BadLine bad{file.name, number, std::string(line.problem),
+                                      printable(text->substr(0, kShownLineLength))};
       if (!first_bad) first_bad = bad;
       if (intake_.bad_lines.size() < kShownBadLines) intake_.bad_lines.push_back(bad);
     }
@@ -121,32 +126,32 @@ class TraceBuilder {
     if (reader.cut_short()) warn(file, "is cut short, and was read as far as it goes");
     if (file.lines == 0) warn(file, "is empty");
     intake_.files.push_back(std::move(file));
-    if (!batch.entries.empty()) batches_.push_back(std::move(batch));
+    if (!from_file.requests.empty()) files_.push_back(std::move(from_file));
     return reader.bytes_read();
   }
 
   Trace finish() && {
     Trace trace;
-    const std::vector<Entry> entries = merge_batches();
-    std::vector<std::uint32_t> current(numbers_.size(), kUnseen);  // Each URL's latest object.
-    std::vector<const std::string*> texts(numbers_.size());
-    for (const auto& [url, number] : numbers_) texts[number] = &url;
+    const std::vector<LoggedRequest> requests = merge_files();
+    std::vector<std::uint32_t> current(url_numbers_.size(), kUnseen);  // Each URL's latest object.
+    std::vector<const std::string*> texts(url_numbers_.size());
+    for (const auto& [url, number] : url_numbers_) texts[number] = &url;
 
-    trace.requests.reserve(entries.size());
-    for (const Entry& entry : entries) {
-      std::uint32_t& object = current[entry.url];
-      if (entry.not_modified && object == kUnseen) {
-        intake_.skipped_as(Skip::unknown_size).add(entry.bytes);
+    trace.requests.reserve(requests.size());
+    for (const LoggedRequest& logged : requests) {
+      std::uint32_t& object = current[logged.url];
+      if (logged.not_modified && object == kUnseen) {
+        intake_.skipped_as(SkipReason::unknown_size).add(logged.bytes);
         continue;
       }
       if (object == kUnseen) {
-        trace.urls.push_back(*texts[entry.url]);
-        object = add_object(trace, trace.urls.size() - 1, entry.bytes);
-      } else if (is_new_version(entry, trace.objects[object])) {
-        object = add_object(trace, trace.objects[object].url, entry.bytes);
+        trace.urls.push_back(*texts[logged.url]);
+        object = add_object(trace, trace.urls.size() - 1, logged.bytes);
+      } else if (is_new_version(logged, trace.objects[object])) {
+        object = add_object(trace, trace.objects[object].url, logged.bytes);
       }
-      const std::uint64_t bytes = entry.not_modified ? entry.bytes : trace.objects[object].size;
-      trace.requests.push_back({entry.time, bytes, object, entry.not_modified, entry.hit});
+      const std::uint64_t bytes = logged.not_modified ? logged.bytes : trace.objects[object].size;
+      trace.requests.push_back({logged.time, bytes, object, logged.not_modified, logged.hit});
     }
     if (trace.requests.empty()) refuse_empty_trace();
     trace.intake = std::move(intake_);
@@ -154,60 +159,63 @@ class TraceBuilder {
   }
 
  private:
-  struct Entry {
+  struct LoggedRequest {
     Time time;
     std::uint64_t bytes = 0;
     std::uint32_t url = 0;
     bool not_modified = false;
-    bool modified = false;  // The origin said so to a revalidation.
+    bool modified = false;  // A revalidation found that the object had changed.
     bool hit = false;
-    std::uint32_t place = 0;  // Breaks ties in time.
+    std::uint32_t sequence = 0;  // Breaks ties in time.
   };
-  struct Batch {
+  struct FileRequests {
     std::string name;
-    std::vector<Entry> entries;
+    std::vector<LoggedRequest> requests;
   };
 
-  void take(const LogLine& line, Batch& batch) {
+  void add_line(const LogLine& line, FileRequests& from_file) {
     earliest_ = std::min(earliest_, line.time);
     latest_ = std::max(latest_, line.time);
-    if (const std::optional<Skip> reason = reason_to_skip(line, options_)) {
+    if (const std::optional<SkipReason> reason = reason_to_skip(line, options_)) {
       intake_.skipped_as(*reason).add(line.bytes);
       return;
     }
     if (++usable_ == kUnseen) throw Error("the logs hold more than {} requests", kUnseen - 1);
-    auto found = numbers_.find(line.url);
-    if (found == numbers_.end()) {
-      found = numbers_.emplace(line.url, static_cast<std::uint32_t>(numbers_.size())).first;
+    auto found = url_numbers_.find(line.url);
+    if (found == url_numbers_.end()) {
+      found = url_numbers_.emplace(line.url, static_cast<std::uint32_t>(url_numbers_.size())).first;
     }
-    batch.entries.push_back({line.time, line.bytes, found->second, line.status == 304,
-                             has(line.tag, "REFRESH_MODIFIED") && !has(line.tag, "_CF_"),
-                             is_hit_tag(line.tag)});
+    from_file.requests.push_back({line.time, line.bytes, found->second, line.status == 304,
+                                  has(line.tag, "REFRESH_MODIFIED") && !has(line.tag, "_CF_"),
+                                  is_hit_tag(line.tag)});
   }
 
-  // Requests of the same instant keep their order in a file, and files go by their own times.
-  std::vector<Entry> merge_batches() {
-    std::ranges::sort(batches_, {}, [](const Batch& batch) {
-      return std::tie(batch.entries.front().time, batch.entries.back().time, batch.name);
+  // Requests with the same time keep their order within a file. Files are ordered by the times that
+  // they cover.
+  std::vector<LoggedRequest> merge_files() {
+    std::ranges::sort(files_, {}, [](const FileRequests& from_file) {
+      return std::tie(from_file.requests.front().time, from_file.requests.back().time,
+                      from_file.name);
     });
-    std::vector<Entry> all;
+    std::vector<LoggedRequest> all;
     all.reserve(usable_);
-    for (Batch& batch : batches_) {
-      for (Entry entry : std::exchange(batch.entries, {})) {
-        entry.place = static_cast<std::uint32_t>(all.size());
-        all.push_back(entry);
+    for (FileRequests& from_file : files_) {
+      for (LoggedRequest logged : std::exchange(from_file.requests, {})) {
+        logged.sequence = static_cast<std::uint32_t>(all.size());
+        all.push_back(logged);
       }
     }
-    if (!std::ranges::is_sorted(all, {}, &Entry::time)) {
-      std::ranges::sort(all, {},
-                        [](const Entry& entry) { return std::pair(entry.time, entry.place); });
+    if (!std::ranges::is_sorted(all, {}, &LoggedRequest::time)) {
+      std::ranges::sort(all, {}, [](const LoggedRequest& logged) {
+        return std::pair(logged.time, logged.sequence);
+      });
     }
     return all;
   }
 
-  bool is_new_version(const Entry& entry, const Trace::Object& known) const {
-    if (entry.not_modified) return false;
-    return entry.modified || !is_same_size(known.size, entry.bytes, options_.jitter);
+  bool is_new_version(const LoggedRequest& logged, const Trace::Object& known) const {
+    if (logged.not_modified) return false;
+    return logged.modified || !is_same_size(known.size, logged.bytes, options_.jitter);
   }
 
   static std::uint32_t add_object(Trace& trace, std::size_t url, std::uint64_t size) {
@@ -216,18 +224,18 @@ class TraceBuilder {
     return static_cast<std::uint32_t>(trace.objects.size() - 1);
   }
 
-  void warn(const Intake::File& file, std::string_view what) {
+  void warn(const InputSummary::File& file, std::string_view what) {
     intake_.warnings.push_back(fmt::format("{} {}", file.name, what));
   }
 
   [[noreturn]] void refuse_empty_trace() const {
     std::string why = list_skips(intake_.skipped);
     if (why.empty()) why = fmt::to_string(fmt::join(intake_.warnings, "; "));
-    if (intake_.skipped_as(Skip::out_of_range).count > 0) {
+    if (intake_.skipped_as(SkipReason::out_of_range).count > 0) {
       why +=
           fmt::format("; the lines run from {} to {}", format_iso(earliest_), format_iso(latest_));
     }
-    if (intake_.skipped_as(Skip::stripped_query).count > 0) {
+    if (intake_.skipped_as(SkipReason::stripped_query).count > 0) {
       why +=
           "; to log queries, set `strip_query_terms off` in Squid or `log.strip_query = false` in "
           "Sepia";
@@ -237,9 +245,9 @@ class TraceBuilder {
   }
 
   const ReadOptions& options_;
-  Intake intake_;
-  boost::unordered_flat_map<std::string, std::uint32_t, StringHash, std::equal_to<>> numbers_;
-  std::vector<Batch> batches_;
+  InputSummary intake_;
+  boost::unordered_flat_map<std::string, std::uint32_t, StringHash, std::equal_to<>> url_numbers_;
+  std::vector<FileRequests> files_;
   std::uint64_t usable_ = 0;
   Time earliest_ = Time::max();
   Time latest_ = Time::min();
@@ -270,11 +278,11 @@ std::optional<std::uint64_t> total_file_size(const std::vector<std::string>& pat
 
 }  // namespace
 
-std::string_view name(Skip reason) {
+std::string_view name(SkipReason reason) {
   return kSkipTexts.at(static_cast<std::size_t>(reason)).name;
 }
 
-std::string_view describe(Skip reason) {
+std::string_view describe(SkipReason reason) {
   return kSkipTexts.at(static_cast<std::size_t>(reason)).description;
 }
 

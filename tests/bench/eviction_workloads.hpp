@@ -1,5 +1,8 @@
 #pragma once
 
+// Generated request streams for the eviction benchmark. Every property of an object is computed
+// from its number, so a workload holds no table, and the heap's size shows the policy's memory.
+
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -14,18 +17,16 @@
 
 #include "random.hpp"
 
-// Generated request streams. Everything about an object follows from its number, so a workload
-// holds no table and the memory of a policy can be read off the heap.
 namespace sepia::eviction::bench {
 
-// In (0, 1), fixed by the two numbers.
-inline double trait(std::uint64_t object, std::uint64_t which) {
+// A pseudo-random number in (0, 1) that depends only on the two arguments.
+inline double hashed_unit(std::uint64_t object, std::uint64_t which) {
   return (static_cast<double>(mix64(mix64(object) + which) >> 11) + 0.5) * 0x1p-53;
 }
 
 inline std::uint64_t log_normal_size(std::uint64_t object, double median, double sigma) {
-  const double normal =
-      std::sqrt(-2 * std::log(trait(object, 1))) * std::cos(2 * M_PI * trait(object, 2));
+  const double normal = std::sqrt(-2 * std::log(hashed_unit(object, 1))) *
+                        std::cos(2 * M_PI * hashed_unit(object, 2));
   return static_cast<std::uint64_t>(std::clamp(median * std::exp(sigma * normal), 100.0, 64e6));
 }
 
@@ -33,8 +34,9 @@ inline ObjectId id_of_object(std::uint64_t object) {
   return resource_of(mix64(object + 1));
 }
 
-// Zipf's law, with exponent 0.8, over ranks whose holders change: each gives way to a new object
-// after a lifetime of its own, from a quarter of `lifetime` requests to four times as many.
+// Popularity by Zipf's law, with exponent 0.8. The object at each rank is replaced by a new one at
+// an interval that depends on the rank, from a quarter of `lifetime` requests to four times as
+// many.
 class DriftingPopularity {
  public:
   DriftingPopularity(std::uint64_t ranks, double lifetime) : ranks_(ranks), lifetime_(lifetime) {}
@@ -44,9 +46,9 @@ class DriftingPopularity {
     const double top = std::pow(static_cast<double>(ranks_ + 1), 0.2) - 1;
     return std::min(static_cast<std::uint64_t>(std::pow(1 + u * top, 5)) - 1, ranks_ - 1);
   }
-  std::uint64_t holder(std::uint64_t rank, std::uint64_t time) const {
-    const double lifetime = lifetime_ * std::exp2(4 * trait(rank, 3) - 2);
-    const double generation = static_cast<double>(time) / lifetime + trait(rank, 4);
+  std::uint64_t object_at(std::uint64_t rank, std::uint64_t time) const {
+    const double lifetime = lifetime_ * std::exp2(4 * hashed_unit(rank, 3) - 2);
+    const double generation = static_cast<double>(time) / lifetime + hashed_unit(rank, 4);
     return rank + ranks_ * static_cast<std::uint64_t>(generation);
   }
 
@@ -86,8 +88,8 @@ class DriftWorkload {
   bool is_page(ObjectId id) const { return pages_ && mix64(id) % 4 == 0; }
 
   void next(Request& request) {
-    const std::uint64_t rank = popularity_.rank(trait(random_.next(), 0));
-    const std::uint64_t object = popularity_.holder(rank, time_++);
+    const std::uint64_t rank = popularity_.rank(hashed_unit(random_.next(), 0));
+    const std::uint64_t object = popularity_.object_at(rank, time_++);
     request.id = id_of_object(object);
     request.size = log_normal_size(object, 8000, 1.5);
     request.url.clear();
@@ -138,9 +140,9 @@ class SiteWorkload {
 
  protected:
   std::vector<std::uint64_t> images_of(std::uint64_t article) const {
-    std::vector<std::uint64_t> images(static_cast<std::size_t>(2 + 10 * trait(article, 5)));
+    std::vector<std::uint64_t> images(static_cast<std::size_t>(2 + 10 * hashed_unit(article, 5)));
     for (std::uint64_t i = 0; i < images.size(); ++i) {
-      images[i] = i % 3 == 2 ? kStockImages + popularity_.rank(trait(article, 10 + i))
+      images[i] = i % 3 == 2 ? kStockImages + popularity_.rank(hashed_unit(article, 10 + i))
                              : kOwnImages + 16 * article + i;
     }
     return images;
@@ -151,7 +153,7 @@ class SiteWorkload {
   static constexpr std::uint64_t kStockImages = std::uint64_t{1} << 41;
 
   void visit(Request& request) {
-    const std::uint64_t article = popularity_.holder(popularity_.rank(random_.unit()), time_);
+    const std::uint64_t article = popularity_.object_at(popularity_.rank(random_.unit()), time_);
     request.id = id_of_object(article);
     request.size = log_normal_size(article, 15'000, 0.6);
     request.url = fmt::format("http://site.example/articles/{}.html", article);

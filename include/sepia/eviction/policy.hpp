@@ -1,5 +1,7 @@
 #pragma once
 
+// The interface of every eviction policy, through which the proxy and the simulator drive it.
+
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -12,38 +14,44 @@
 
 namespace sepia::eviction {
 
-// What an HTML page is about and what it points to.
+// The summary of an HTML page: its terms, and the objects that it embeds and links to.
 struct Page {
   struct Term {
     std::string stem;
     std::uint32_t count = 0;
   };
   std::vector<Term> terms;         // Most frequent first.
-  std::vector<ObjectId> embedded;  // As resource_of() gives them.
-  std::vector<ObjectId> links;     // Likewise.
+  std::vector<ObjectId> embedded;  // Ids without their variant bits; see resource_of().
+  std::vector<ObjectId> links;     // The same kind of id.
 };
 
-// An object that asks for room. Nothing that it points to is kept past the call.
+// An object that is offered for admission. The policy keeps none of its pointers past the call.
 struct Candidate {
   ObjectId id = 0;
   std::uint64_t size = 0;      // Of the body. Decides the partition and the rank.
   std::uint32_t overhead = 0;  // Charged against the capacity on top of `size`.
   std::string_view url;
-  const Page* page = nullptr;  // Null unless it is an HTML page whose summary is at hand.
-  // When it expires with no means of revalidation, on the scale of set_time(). Zero for never.
+  const Page* page = nullptr;  // Null unless it is an HTML page whose summary is ready.
+  // When it expires, if it has no validator and so cannot be revalidated. On the scale of
+  // set_time(); zero for never.
   std::uint32_t useless_after = 0;
 };
 
+// Why a candidate is being offered.
 enum class Occasion {
   miss,      // A request fetched it. Counts as a request.
-  forced,    // Counts as a request, and is admitted if it can fit at all: clients are sharing it.
+  forced,    // Clients are sharing it. Counts as a request; admitted if it can fit at all.
   restored,  // Found on disk at start, or resized. Not a request; admitted if it can fit at all.
   prefetch,  // Fetched ahead of any request. Not a request; may be refused.
 };
 
+constexpr bool is_request(Occasion occasion) {
+  return occasion == Occasion::miss || occasion == Occasion::forced;
+}
+
 enum class Admission { admitted, too_large, not_worth_it };
 
-// How much a learning policy may spend on one hit.
+// Whether a learning policy trains on a hit, or only counts it to save time under load.
 enum class Effort { full, bookkeeping_only };
 
 struct PartitionStats {
@@ -55,23 +63,23 @@ struct PartitionStats {
   std::uint64_t evictions = 0;
 };
 
-// An object's standing, for `sepia explain`.
+// How a policy values an object, for `sepia explain`.
 struct Explanation {
   struct Part {
     std::string name;
     double value = 0;
   };
   bool stored = false;
-  std::string measure;  // What `value` is, in words. Objects of lower value leave first.
+  std::string measure;  // What `value` is, in words. Lower values are evicted first.
   double value = 0;
   std::vector<Part> parts;
 };
 
-// Decides what stays in a cache of fixed capacity. It sees events and names victims; it does no
-// I/O and reads no clock, so the proxy and the simulator run the same objects.
+// Decides what stays in a cache of fixed capacity. It is told of events and returns victims. It
+// does no I/O and reads no clock, so the proxy and the simulator run the same code.
 //
-// Invariant: the sizes and overheads of the stored objects never add up to more than the
-// capacity. Events for unknown ids are ignored. Not thread-safe.
+// Invariant: the sizes and overheads of the stored objects never add up to more than the capacity.
+// Events for unknown ids are ignored. Not thread-safe.
 class Policy {
  public:
   virtual ~Policy() = default;
@@ -79,27 +87,24 @@ class Policy {
   // A request was answered by the stored object `id`.
   virtual void hit(ObjectId id, Effort effort) = 0;
 
-  // Stores the candidate or refuses it. Appends the objects that must leave to `victims`, in
-  // order, and forgets that they are stored; a refusal has none. If the id is already stored, the
-  // candidate replaces it, and after a refusal neither is stored.
+  // Admits the candidate or refuses it. Appends the objects that the caller must evict to
+  // `victims`, in order, and no longer counts them as stored. A refusal has no victims. If the id
+  // is already stored, the candidate replaces it, and after a refusal neither is stored.
   virtual Admission admit(const Candidate& candidate, Occasion occasion,
                           std::vector<ObjectId>& victims) = 0;
 
-  // The object left for a reason other than eviction.
+  // The object was removed for a reason other than eviction.
   virtual void remove(ObjectId id) = 0;
 
   virtual bool contains(ObjectId id) const = 0;
 
-  // The summary of a page arrived after its admit().
+  // Supplies the summary of a page that was not ready at its admit().
   virtual void describe(ObjectId /*id*/, const Page& /*page*/) {}
 
-  // A revalidation moved the object's Candidate::useless_after.
-  virtual void renew(ObjectId /*id*/, std::uint32_t /*useless_after*/) {}
-
-  // The caller's time in seconds, for expiry alone.
+  // Sets the caller's time in seconds. It is used only for Candidate::useless_after.
   virtual void set_time(std::uint32_t /*now*/) {}
 
-  // Whether summaries matter to it. If not, callers need not wait for one.
+  // Whether the policy uses page summaries. If not, callers need not wait for one.
   virtual bool uses_pages() const { return false; }
 
   // One entry per partition, smallest sizes first; a single entry without partitions.
@@ -108,9 +113,9 @@ class Policy {
   // Null if the policy knows nothing of the object.
   virtual std::optional<Explanation> explain(ObjectId id) const = 0;
 
-  // What it has learned, to carry over a restart. load() comes before any other event, and the
-  // stored objects follow as Occasion::restored. It returns false, and changes nothing, for bytes
-  // that are damaged or from another policy. The bytes are 80 MiB at most.
+  // A snapshot of what the policy has learned, to carry over a restart; 80 MiB at most. Call load()
+  // before any other event, and then admit the stored objects as Occasion::restored. It returns
+  // false, and changes nothing, for bytes that are damaged or from another policy.
   virtual std::string save() const { return {}; }
   virtual bool load(std::string_view /*saved*/) { return false; }
 };

@@ -1,5 +1,7 @@
 #pragma once
 
+// The parsed form of eviction.subjects_file.
+
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -22,7 +24,8 @@ class SubjectTable {
   // The URL's subject, with dots between its levels.
   std::optional<std::string_view> find(std::string_view url) const;
 
-  // Where a subject, or an ancestor of one, was first named. Orders siblings in the subject tree.
+  // The order in which a subject, or an ancestor of one, was first named in the file. It orders
+  // siblings in the subject tree.
   std::optional<std::uint32_t> position(std::string_view subject) const;
 
   std::size_t size() const { return subjects_.size(); }

@@ -1,5 +1,7 @@
 #pragma once
 
+// Percentages, capacities, warm-ups and dates, as `sepia simulate` takes them, and their parsers.
+
 #include <cstdint>
 #include <optional>
 #include <string_view>
@@ -7,7 +9,6 @@
 
 #include "sepia/util/clock.hpp"
 
-// The kinds of value that describe a simulation, and their spellings.
 namespace sepia::simulate {
 
 // Held exactly, so that 29% of 100 is 29.

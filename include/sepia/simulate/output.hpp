@@ -1,5 +1,7 @@
 #pragma once
 
+// Formats a simulation's results as a table, JSON, an HTML report or recommended settings.
+
 #include <string>
 
 #include "sepia/simulate/simulation.hpp"

@@ -1,5 +1,7 @@
 #pragma once
 
+// Summaries of a trace's HTML pages, read from a local mirror, for the policies that use content.
+
 #include <cstdint>
 #include <filesystem>
 #include <memory>
@@ -21,11 +23,13 @@ struct Pages {
   const eviction::Page* find(std::uint32_t url) const {
     return by_url.empty() ? nullptr : by_url[url].get();
   }
-  // Deals the summaries out anew among the pages: the control for measuring what content is worth.
+  // Reassigns the summaries among the pages at random. This is the control when measuring what
+  // content is worth.
   void shuffle(std::uint64_t seed);
 };
 
-// Analyses each URL's file under `directory`/host/path, as the proxy would, in `jobs` children.
+// Analyses each URL's file under `directory`/host/path, as the proxy would, in `jobs` child
+// processes.
 Pages read_pages(const Trace& trace, const std::filesystem::path& directory,
                  const semantics::Options& options, unsigned jobs,
                  const Progress& progress = no_progress);

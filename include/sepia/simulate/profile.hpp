@@ -1,5 +1,8 @@
 #pragma once
 
+// Statistics of a workload that depend on no policy: sizes, reuse, and the best possible hit
+// ratios.
+
 #include <array>
 #include <cstdint>
 #include <optional>
@@ -10,7 +13,8 @@
 
 namespace sepia::simulate {
 
-// A workload, by the measures in Murta's thesis (UFMG, 1999). Sizes leave 304 responses out.
+// The measures are those of Murta's thesis (UFMG, 1999). The size statistics leave out 304
+// responses.
 struct Profile {
   struct Sizes {
     Volume volume;
@@ -67,8 +71,9 @@ Profile profile_of(const Trace& trace, std::size_t warm_up = 0);
 // Pareto distribution bounded by `smallest` and `largest`.
 std::vector<double> pareto_bounds(double alpha, double smallest, double largest, int classes);
 
-// For each capacity, how far hit ratio and byte hit ratio agree on what to keep: intersection over
-// union of the two best static contents, each found greedily.
+// For each capacity, how far hit ratio and byte hit ratio agree on what to keep. The cache is
+// filled greedily once for each of them, and the result is the intersection over the union of the
+// two sets of objects.
 std::vector<double> objective_overlap(const Trace& trace,
                                       const std::vector<std::uint64_t>& capacities);
 

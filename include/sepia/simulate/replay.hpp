@@ -1,5 +1,7 @@
 #pragma once
 
+// One run of the simulator: replays a trace through one policy at one capacity.
+
 #include <cstdint>
 #include <functional>
 #include <string>
@@ -14,7 +16,8 @@ namespace sepia::simulate {
 struct ReplayOptions {
   eviction::Options eviction;
   std::uint64_t capacity = 0;
-  // Shares of the capacity. A newcomer that would pass the high mark evicts down to the low one.
+  // Watermarks, as shares of the capacity. An insertion that would pass the high mark evicts down
+  // to the low one.
   double high_mark = 1;
   double low_mark = 1;
   std::uint32_t overhead = 0;  // Charged for each stored object.
@@ -32,12 +35,15 @@ struct Measures {
 
   std::uint64_t evictions = 0;
   std::uint64_t residence_time = 0;  // Summed over evictions, from insertion.
-  std::uint64_t idle_time = 0;       // Likewise, from the last request.
+  std::uint64_t idle_time = 0;       // Summed over evictions, from the last request.
 
-  // These go by the newcomer's class, and the ones above by the victim's.
+  // These three are counted in the inserted object's size class. Evictions and their times, above,
+  // are counted in the victim's.
   std::uint64_t replacements = 0;  // Insertions that had to evict.
+  // The number of victims of those insertions.
   std::uint64_t displaced = 0;
-  std::uint64_t fragmentation_evictions = 0;  // Though the cache as a whole had room.
+  // Evictions made although the cache as a whole had room.
+  std::uint64_t fragmentation_evictions = 0;
 
   double hit_ratio() const { return ratio(hits.count, requests.count); }
   double byte_hit_ratio() const { return ratio(hits.bytes, requests.bytes); }
@@ -64,8 +70,8 @@ struct Run {
   double cpu_seconds = 0;
 };
 
-// Replays the trace through a new policy object, on this thread. `advance` is told of each batch of
-// requests done. Throws Error if the eviction options are wrong.
+// Replays the trace through a new policy object, on this thread. `advance` is called with the size
+// of each finished batch of requests. Throws Error if the eviction options are wrong.
 Run replay(const Trace& trace, const Pages& pages, const ReplayOptions& options,
            const std::function<void(std::size_t)>& advance = {});
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// The simulator's entry point: reads logs, and replays them for every policy at every capacity.
+
 #include <cstdint>
 #include <filesystem>
 #include <string>
@@ -21,7 +23,7 @@ struct Settings {
   // Each policy runs at each capacity. Neither list may be empty.
   std::vector<std::string> policies;
   std::vector<Capacity> capacities;
-  // But for `policy` and `subjects`, which come from `policies` and `subjects_file`.
+  // Its `policy` and `subjects` are ignored; they come from `policies` and `subjects_file`.
   eviction::Options eviction;
   std::string subjects_file;
 
@@ -38,7 +40,7 @@ struct Settings {
 
 struct Results {
   Settings settings;
-  Intake intake;
+  InputSummary intake;
   Profile profile;
   std::uint64_t pages_analysed = 0;
   std::uint64_t pages_failed = 0;
@@ -53,8 +55,9 @@ struct Results {
   }
 };
 
-// Reads the logs and makes every run. The results, CPU times aside, depend on the settings and the
-// files alone. Throws Error for wrong settings or input, the former before any log is read.
+// Reads the logs and performs every run. Apart from CPU times, the results depend only on the
+// settings and the files. Throws Error for wrong settings, before any log is read, and for wrong
+// input.
 Results simulate(Settings settings, const Progress& progress = no_progress);
 
 }  // namespace sepia::simulate

@@ -1,5 +1,7 @@
 #pragma once
 
+// Turns access logs into a trace: the requests that can be replayed, in time order.
+
 #include <array>
 #include <cstdint>
 #include <optional>
@@ -13,7 +15,7 @@
 namespace sepia::simulate {
 
 // Why a log line is not replayed. A line counts under the first reason that fits.
-enum class Skip {
+enum class SkipReason {
   malformed,
   out_of_range,
   denied,
@@ -25,11 +27,12 @@ enum class Skip {
   other_status,
   unknown_size,
 };
-inline constexpr std::size_t kSkipCount = static_cast<std::size_t>(Skip::unknown_size) + 1;
+inline constexpr std::size_t kSkipCount = static_cast<std::size_t>(SkipReason::unknown_size) + 1;
 
-std::string_view name(Skip reason);
-std::string_view describe(Skip reason);
+std::string_view name(SkipReason reason);
+std::string_view describe(SkipReason reason);
 
+// A number of requests or objects, and their total size.
 struct Volume {
   std::uint64_t count = 0;
   std::uint64_t bytes = 0;
@@ -40,13 +43,14 @@ struct Volume {
   }
 };
 
-// Zero if `whole` is.
+// `part` / `whole`, or zero if `whole` is zero.
 inline double ratio(std::uint64_t part, std::uint64_t whole) {
   return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
 }
 
-// What reading the logs found. Its texts are printable ASCII.
-struct Intake {
+// The files that were read, and the lines that were skipped or malformed. Its texts are printable
+// ASCII.
+struct InputSummary {
   struct File {
     std::string name;
     std::string format;  // "native", "common", "combined", "mixed" or "unknown".
@@ -63,8 +67,8 @@ struct Intake {
   std::vector<BadLine> bad_lines;  // The first few.
   std::vector<std::string> warnings;
 
-  Volume& skipped_as(Skip reason) { return skipped.at(static_cast<std::size_t>(reason)); }
-  const Volume& skipped_as(Skip reason) const {
+  Volume& skipped_as(SkipReason reason) { return skipped.at(static_cast<std::size_t>(reason)); }
+  const Volume& skipped_as(SkipReason reason) const {
     return skipped.at(static_cast<std::size_t>(reason));
   }
 };
@@ -87,7 +91,7 @@ struct Trace {
   std::vector<Object> objects;
   std::vector<Request> requests;
   std::uint64_t unique_bytes = 0;
-  Intake intake;
+  InputSummary intake;
 };
 
 struct ReadOptions {

@@ -1,9 +1,9 @@
-// The Predictor's stored format, in the terms of util/codec.hpp:
+// Saves and loads what the `sepia` policy has learned. The format, encoded with util/codec.hpp, is:
 //
-//   magic, version, requests, population, mean size, model, content, places, records, checksum
+// magic, version, requests, population, mean size, model, content, locations, records, checksum
 //
-// The checksum is the hash64 of all before it. The reader checks every range as well, because a
-// value out of range would index past a table.
+// The checksum is the hash64 of everything before it. The reader checks every range as well,
+// because a value out of range would index past a table.
 #include <algorithm>
 #include <cmath>
 
@@ -17,9 +17,9 @@ constexpr std::uint64_t kSnapshotVersion = 1;
 constexpr std::size_t kMaxSavedRecords = 1 << 20;
 constexpr int kSavingRanks = 3;
 
-// Where not all records can be saved, those of rank 0 come first. Repeats are what a restart could
-// not guess.
-int saving_rank(const Record& record) {
+// If not all records can be saved, lower ranks are saved first. Objects with repeat requests come
+// first, because after a restart nothing else shows that they are popular.
+int saving_rank(const ObjectRecord& record) {
   if (record.requests == 0) return kSavingRanks;
   if (record.requests == 1) return 2;
   return record.stored() ? 0 : 1;
@@ -44,7 +44,7 @@ std::string Predictor::save() const {
   out.fixed(mean_size_);
   model_.save(out);
   content_.save(out);
-  places_.save(out);
+  locations_.save(out);
   save_records(out);
   out.fixed(hash64(saved));
   return saved;
@@ -62,7 +62,7 @@ void Predictor::save_records(Encoder& out) const {
 
   out.varint(chosen.size());
   for (const Slot slot : chosen) {
-    const Record& record = records_[slot];
+    const ObjectRecord& record = records_[slot];
     out.fixed(record.id);
     out.varint(std::min(age(record), kMaxAge));
     out.fixed(record.host);
@@ -72,7 +72,7 @@ void Predictor::save_records(Encoder& out) const {
     out.varint(record.requests);
     out.varint(record.gap);
     for (const std::uint16_t count : record.counts) out.fixed(count);
-    for (const std::uint8_t bucket : record.affinity) out.fixed(bucket);
+    for (const std::uint8_t bucket : record.similarity) out.fixed(bucket);
   }
 }
 
@@ -93,7 +93,7 @@ bool Predictor::load(std::string_view saved) {
       loaded.requests_ <= INT64_MAX && loaded.mean_size_ >= 1 && loaded.mean_size_ <= 0x1p64;
   loaded.model_.load(in);
   loaded.content_.load(in);
-  loaded.places_.load(in);
+  loaded.locations_.load(in);
   loaded.load_records(in);
   if (!in_range || !in.done()) return false;
 
@@ -108,7 +108,7 @@ void Predictor::load_records(Decoder& in) {
     const auto id = in.fixed<ObjectId>();
     if (find(id) != kNoSlot) return in.fail();
     const Slot slot = records_.insert(id);
-    Record& record = records_[slot];
+    ObjectRecord& record = records_[slot];
     record.in_use = 1;
     record.last = now_ - static_cast<std::uint32_t>(read_up_to(in, kMaxAge));
     record.host = in.fixed<std::uint16_t>();
@@ -118,7 +118,7 @@ void Predictor::load_records(Decoder& in) {
     record.requests = static_cast<std::uint16_t>(read_up_to(in, UINT16_MAX));
     record.gap = read_up_to(in, 0xf) & 0xf;
     for (std::uint16_t& count : record.counts) count = in.fixed<std::uint16_t>();
-    for (std::uint8_t& bucket : record.affinity) bucket = in.fixed<std::uint8_t>();
+    for (std::uint8_t& bucket : record.similarity) bucket = in.fixed<std::uint8_t>();
     if (age(record) < kWindow) recent_[record.last % kWindow] = slot;
   }
 }

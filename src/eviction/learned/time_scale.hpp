@@ -1,10 +1,11 @@
 #pragma once
 
-// The learned policy's spans of time, in requests, for a cache of up to kBaseObjects objects. In a
-// larger cache objects stay longer, and every span stretches in proportion.
+// The `sepia` policy's time constants, in requests, for a cache of up to kBaseObjects objects. In a
+// larger cache objects stay longer, and every constant stretches in proportion.
 //
-// They all guard against one mistake. A model that sees the last few requests learns to predict
-// the next click, while eviction needs the rate over an object's whole stay.
+// They keep the model from relying on the last few requests. It would then learn to predict the
+// next click, while eviction needs the request rate over an object's whole time in the cache.
+
 namespace sepia::eviction::time_scale {
 
 inline constexpr float kBaseObjects = 10'000;
@@ -14,8 +15,9 @@ inline constexpr float kShort = 3'000;
 inline constexpr float kMedium = 20'000;
 inline constexpr float kLong = 100'000;
 
-// How long a request takes to count towards other objects. Without the delay every image would
-// have fresh credit from its page at the moment of its request, and look worthless at all others.
+// How long it takes for a request to count towards other objects. Without the delay, every image
+// would have fresh credit from its page at the moment of its request, and look worthless at all
+// other times.
 inline constexpr float kCreditDelay = 100;
 
 // An object is valued by the rate predicted for this far ahead.

@@ -1,4 +1,5 @@
-// What policy.hpp promises, checked for every policy against a plain model under random events.
+// Checks the contract in policy.hpp for every policy, by comparing it with a simple model under
+// random events.
 #include <algorithm>
 #include <cstdint>
 #include <map>
@@ -7,7 +8,7 @@
 #include <gmock/gmock.h>
 
 #include "random.hpp"
-#include "test_cache.hpp"
+#include "unit/eviction/test_cache.hpp"
 
 namespace sepia::eviction {
 namespace {
@@ -32,7 +33,6 @@ class RandomEvents {
       policy_->describe(id, any_page());
     } else if (event == 18) {
       policy_->set_time(++now_);
-      policy_->renew(id, now_ + random_.below(5));
     } else {
       const std::optional<Explanation> explanation = policy_->explain(id);
       ASSERT_EQ(explanation && explanation->stored, stored_.contains(id));

@@ -1,5 +1,7 @@
 #pragma once
 
+// A small cache around a Policy, and page builders, shared by the eviction tests.
+
 #include <initializer_list>
 #include <map>
 #include <memory>
@@ -82,7 +84,7 @@ class TestCache {
 
   bool contains(std::string_view name) const { return policy_->contains(id_of(name)); }
   double value(std::string_view name) const { return policy_->explain(id_of(name)).value().value; }
-  // Those since the last call.
+  // The objects evicted since the last call, in order.
   Names victims() { return std::exchange(victims_, {}); }
 
   std::uint64_t bytes() const {

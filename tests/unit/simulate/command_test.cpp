@@ -1,4 +1,4 @@
-// `sepia simulate`, run as a user runs it.
+// Runs the real `sepia simulate` command, and checks its flags, output and error messages.
 
 #include <cstdlib>
 

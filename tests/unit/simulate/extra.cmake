@@ -1,5 +1,5 @@
-# The tests run the real program, both as a command and as the HTML child. They also hold the
-# recommended settings against the configuration loader and the store's limits.
+# The simulator's tests run the real program, both as a command and as the child that analyses HTML.
+# They also check the recommended settings against the configuration loader and the store's limits.
 find_package(Boost 1.81 REQUIRED COMPONENTS json)
 pkg_check_modules(simulate_test_libraries REQUIRED IMPORTED_TARGET zlib libzstd)
 

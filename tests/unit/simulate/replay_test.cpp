@@ -1,4 +1,5 @@
-// The worked examples follow the rules in Murta's thesis (UFMG, 1999) and Paes's (UFSC, 2003).
+// Tests a single replay and the workload profile. The worked examples follow the rules in Murta's
+// thesis (UFMG, 1999) and Paes's (UFSC, 2003).
 
 #include "sepia/simulate/replay.hpp"
 
@@ -54,7 +55,7 @@ TEST(Replay, ASizeEqualToABoundGoesToTheUpperClass) {
   EXPECT_EQ(run.partitions.at(2).measures.requests.bytes, 7000);
 }
 
-TEST(Replay, PartitionsPreventDisruption) {
+TEST(Replay, PartitionsKeepLargeObjectsFromEvictingSmallOnes) {
   const Trace trace = murta_trace("abcXYabcY");
   EXPECT_EQ(outcomes(trace, whole_cache()), "mmmmmmmmH");
   const Measures whole = replay(trace, {}, whole_cache()).total;
@@ -158,7 +159,7 @@ TEST(Replay, ChargesTheOverhead) {
   EXPECT_EQ(outcomes(murta_trace("abacb"), options), "mmHmm");
 }
 
-TEST(Replay, EveryPolicyKeepsTheBooksBalanced) {
+TEST(Replay, CountsAddUpUnderEveryPolicy) {
   const Trace trace = trace_of(generated_log(1000));
   const Profile profile = profile_of(trace);
   for (const std::string_view policy : eviction::policy_names()) {
@@ -180,7 +181,7 @@ TEST(Replay, EveryPolicyKeepsTheBooksBalanced) {
   }
 }
 
-TEST(IdHasher, HaveNoVariantAndLeadBackToTheirUrl) {
+TEST(UrlIds, HaveNoVariantAndLeadBackToTheirUrl) {
   for (const std::uint64_t url : {0U, 1U, 123'456U, 0xfffffffeU}) {
     EXPECT_EQ(id_of_url(url) & kVariantMask, 0);
     EXPECT_NE(id_of_url(url), 0);

@@ -1,3 +1,5 @@
+// Tests whole simulations: reading pages and subjects, the recommendation, and the output formats.
+
 #include "sepia/simulate/simulation.hpp"
 
 #include "sepia/config/load.hpp"

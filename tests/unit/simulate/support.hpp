@@ -1,5 +1,7 @@
 #pragma once
 
+// Builds small access logs and traces for the simulator's tests.
+
 #include <map>
 #include <string>
 #include <string_view>

@@ -1,3 +1,5 @@
+// Tests the reading of logs in every format and encoding, and the parsing of percentages and dates.
+
 #include <zlib.h>
 #include <zstd.h>
 
@@ -139,7 +141,7 @@ TEST(Trace, CountsWhatItSkipsByReason) {
   EXPECT_THAT(requests_in(trace), ElementsAre("ok 1*"));
   // Each line above has its reason's number as its size.
   for (std::size_t reason = 0; reason < kSkipCount; ++reason) {
-    EXPECT_EQ(trace.intake.skipped.at(reason).count, 1) << name(static_cast<Skip>(reason));
+    EXPECT_EQ(trace.intake.skipped.at(reason).count, 1) << name(static_cast<SkipReason>(reason));
     EXPECT_EQ(trace.intake.skipped.at(reason).bytes, reason);
   }
 }
@@ -154,7 +156,7 @@ TEST(Trace, ShowsTheFirstBadLinesSafely) {
                           std::string(3 * LineReader::kMaxLine, 'x') + "\n" + native(1, "a", 1);
   const Trace trace = trace_of(log);
   EXPECT_EQ(trace.requests.size(), 2);
-  EXPECT_EQ(trace.intake.skipped_as(Skip::malformed).count, 7);
+  EXPECT_EQ(trace.intake.skipped_as(SkipReason::malformed).count, 7);
   ASSERT_EQ(trace.intake.bad_lines.size(), 5);
   EXPECT_EQ(trace.intake.bad_lines[0].number, 3);
   EXPECT_THAT(trace.intake.bad_lines[0].text, testing::StrCaseEq("\\x1b[2J\\xff"));
