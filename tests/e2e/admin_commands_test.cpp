@@ -1,3 +1,6 @@
+// Runs `sepia stats`, `explain`, `purge` and `health` against a running proxy, and checks its
+// /metrics with promtool.
+
 #include <csignal>
 
 #include <fmt/format.h>
@@ -13,7 +16,8 @@ namespace {
 
 using testing::HasSubstr;
 
-// In a network of their own, these tests can use the default ports and listen on every address.
+// These tests run in their own network namespace, so they can use the default ports and listen on
+// every address.
 class AdminCommands : public testing::Test {
  protected:
   void SetUp() override {
@@ -73,7 +77,7 @@ TEST_F(AdminCommands, StatsExplainAndPurgeWorkWithNoSettings) {
   expect_failure(command({"purge", origin.url(), "--host", "a.test"}), "exactly one of");
 }
 
-TEST_F(AdminCommands, ClientsSayWhatIsWrongWithTheAddress) {
+TEST_F(AdminCommands, CommandsExplainAWrongListenerAddress) {
   expect_failure(command({"health"}), "nothing is listening on 127.0.0.1:3129");
   expect_failure(command({"stats"}, {"SEPIA_ADMIN_LISTEN=127.0.0.1:9"}), "on 127.0.0.1:9;");
   expect_failure(command({"stats", "--set", "admin.listen=none"}), "no listener");
@@ -85,7 +89,7 @@ TEST_F(AdminCommands, ClientsSayWhatIsWrongWithTheAddress) {
   expect_failure(command({"health", "--admin-listen", other}), "no whole answer");
 }
 
-TEST_F(AdminCommands, ClientsNeedNoneOfTheProxysOwnFiles) {
+TEST_F(AdminCommands, CommandsNeedNoneOfTheProxysFiles) {
   serve({"--admin-listen", "0.0.0.0:4000", "--set", "admin.token=secret"});
   const std::vector<std::string> environment{"SEPIA_CONFIG=" + directory
                                                                    .write("sepia.toml", R"(

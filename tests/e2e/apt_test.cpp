@@ -1,3 +1,5 @@
+// Runs the real apt-get through the proxy, against a package repository that nginx serves.
+
 #include <fmt/format.h>
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
@@ -32,7 +34,8 @@ void build_repository(const TempDir& mirror) {
   }
 }
 
-// Acts as a new machine, which shares no setting or state with this one. Returns the package.
+// Runs apt-get as on a new machine, with none of this one's settings or state. Returns the
+// downloaded package.
 std::string update_and_download(const SepiaProcess& sepia,
                                 std::string_view mirror = "http://mirror.test/") {
   const TempDir root;

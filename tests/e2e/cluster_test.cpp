@@ -1,3 +1,6 @@
+// Tests several Sepia nodes behind a real HAProxy: routing by host, the PROXY protocol, tunnels and
+// the loss of a node.
+
 #include <array>
 #include <csignal>
 
@@ -99,7 +102,7 @@ class Cluster : public testing::Test {
   std::optional<Daemon> haproxy_;
 };
 
-TEST_F(Cluster, EachObjectIsStoredOnceAndBesideTheRestOfItsSite) {
+TEST_F(Cluster, EachObjectIsStoredOnceOnTheNodeOfItsSite) {
   const auto pages = visit_all("/");
   const auto images = visit_all("/image?from=http://other.test/");
   std::array<int, 3> expected{};
@@ -119,9 +122,10 @@ TEST_F(Cluster, EachObjectIsStoredOnceAndBesideTheRestOfItsSite) {
   }
 }
 
-TEST_F(Cluster, LogsAndRulesSeeTheTrueClient) {
+TEST_F(Cluster, LogsAndRulesSeeTheClientsOwnAddress) {
   int node = 0;
-  // In turns, so that a connection to the node that was reused across clients would show.
+  // The two clients alternate. If HAProxy reused a connection to the node across clients, one would
+  // get the other's address.
   for (int i = 0; i < 5; ++i) {
     Wire student = connect(kStudent);
     node = node_of(get(student, url(0)));
@@ -184,13 +188,13 @@ TEST_F(Cluster, HttpsOnItsUsualPortLargeHeadsAndThePacScriptPass) {
               HasSubstr(std::string("PROXY ") + kBalancer));
 }
 
-TEST_F(Cluster, AKilledNodeCostsOnlyItsShareOfHitsUntilItReturns) {
+TEST_F(Cluster, KillingANodeLosesOnlyItsOwnHitsUntilItRestarts) {
   constexpr int kVictim = 1;
   const auto before = visit_all();
   nodes_[kVictim]->signal(SIGKILL);
   nodes_[kVictim]->wait();
 
-  // At once, before the health checks can have noticed, and again after they have.
+  // Visit once before HAProxy's health checks can have noticed, and again after they have.
   const auto at_once = visit_all();
   ASSERT_TRUE(haproxy_reports("nodes/sepia2 is DOWN")) << haproxy_->output();
   const auto later = visit_all();

@@ -1,3 +1,6 @@
+// Opens the dashboard in a real Chromium, and tests its figures, its lookup form, its login and its
+// defences against other pages.
+
 #include <fcntl.h>
 #include <fmt/format.h>
 #include <gmock/gmock.h>
@@ -45,7 +48,7 @@ class BrowserTab {
          fmt::format(R"("width":{},"height":800,"deviceScaleFactor":1,"mobile":false)", pixels));
   }
 
-  // The expression's value as a string, once it has settled. Empty if it throws.
+  // The expression's value as a string, after awaiting it if it is a promise. Empty if it throws.
   std::string evaluate(std::string_view expression) {
     const std::string script =
         fmt::format("(async () => encodeURIComponent(await ({})))().catch(() => '')", expression);
@@ -82,8 +85,8 @@ class BrowserTab {
   }
 
   const std::vector<std::string>& requested_urls() const { return requested_urls_; }
-  // Uncaught exceptions, and breaches of the content security policy.
-  const std::vector<std::string>& faults() const { return faults_; }
+  // Uncaught exceptions, and violations of the content security policy.
+  const std::vector<std::string>& page_errors() const { return page_errors_; }
 
  private:
   static std::string quoted(std::string_view text) {
@@ -99,7 +102,7 @@ class BrowserTab {
     return fmt::format("document.querySelector({})", quoted(selector));
   }
 
-  // The first one of that name, up to any escaped quote.
+  // The value of the first JSON string field of that name, up to any escaped quote.
   static std::string string_field(const std::string& message, std::string_view name) {
     const std::string opening = fmt::format(R"("{}":")", name);
     const std::size_t at = message.find(opening);
@@ -133,7 +136,7 @@ class BrowserTab {
         requested_urls_.push_back(string_field(message, "url"));
       } else if (event == "Runtime.exceptionThrown" ||
                  (event == "Log.entryAdded" && string_field(message, "source") == "security")) {
-        faults_.push_back(message);
+        page_errors_.push_back(message);
       }
     }
   }
@@ -144,7 +147,7 @@ class BrowserTab {
   std::string session_;
   int last_id_ = 0;
   std::vector<std::string> requested_urls_;
-  std::vector<std::string> faults_;
+  std::vector<std::string> page_errors_;
 };
 
 constexpr std::string_view kMarkup = "<img/src=x/onerror=alert(1)><i>";
@@ -188,7 +191,7 @@ class Dashboard : public testing::Test {
     EXPECT_TRUE(tab.shows("#topics", "volcano"));
   }
 
-  void expect_the_box_to_look_up_and_purge() {
+  void expect_the_form_to_look_up_and_purge() {
     const std::string url = origin.url(fmt::format("/{}?a=1&b=%22", kMarkup));
     ASSERT_TRUE(eventually([&] { return is_hit(url); }));
     tab.type("#url", url);
@@ -205,7 +208,8 @@ class Dashboard : public testing::Test {
     EXPECT_TRUE(tab.shows("#result .error", kMarkup));
   }
 
-  // The proxy lets no markup into a host or a term, so it is added on the way to the page.
+  // The proxy never reports markup in a host or a term, so the test injects it into the API's
+  // responses inside the page.
   void expect_hosts_and_terms_to_stay_text() {
     tab.evaluate(fmt::format(R"js((real => window.fetch = async (...all) => new Response(
         (await (await real(...all)).text()).replace(/"(host|word|reason)":"/g, '$&{}')))(fetch))js",
@@ -229,14 +233,14 @@ TEST_F(Dashboard, ShowsLiveFiguresLooksUpAndPurges) {
   tab.set_width(1280);
   tab.open(home);
   ASSERT_NO_FATAL_FAILURE(expect_figures_to_follow_traffic());
-  expect_the_box_to_look_up_and_purge();
+  expect_the_form_to_look_up_and_purge();
   expect_hosts_and_terms_to_stay_text();
 
   tab.set_width(375);
   EXPECT_EQ(tab.evaluate("[...document.querySelectorAll('html, .card')]"
                          ".filter(box => box.scrollWidth > box.clientWidth).length"),
             "0");
-  EXPECT_THAT(tab.faults(), testing::IsEmpty());
+  EXPECT_THAT(tab.page_errors(), testing::IsEmpty());
   EXPECT_THAT(tab.requested_urls(), testing::Contains(home + "api/v1/stats"));
   EXPECT_THAT(tab.requested_urls(), testing::Each(testing::StartsWith(home)));
 
@@ -254,8 +258,8 @@ TEST_F(Dashboard, AsksForTheToken) {
   tab.type("#token", "secret");
   tab.click("#sign-in");
   ASSERT_TRUE(tab.shows("#saved", "0 B"));
-  expect_the_box_to_look_up_and_purge();
-  EXPECT_THAT(tab.faults(), testing::IsEmpty());
+  expect_the_form_to_look_up_and_purge();
+  EXPECT_THAT(tab.page_errors(), testing::IsEmpty());
 }
 
 TEST_F(Dashboard, AnotherPageCanNeitherReadNorPurge) {

@@ -1,3 +1,6 @@
+// Tests the proxy as a network's gateway, with clients that are not on loopback: access control,
+// several listeners, source addresses, logins and a real Squid as its parent.
+
 #include <fmt/format.h>
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
@@ -18,8 +21,8 @@ using testing::HasSubstr;
 using testing::Not;
 using testing::SizeIs;
 
-// A gateway at 10.9.0.1, on a network of its own. Clients and origins may take any other address
-// of 10.9.0.0/24.
+// A gateway at 10.9.0.1, in its own network namespace. Clients and origins may take any other
+// address of 10.9.0.0/24.
 class Gateway : public testing::Test {
  protected:
   static constexpr const char* kClient = "10.9.0.50";
@@ -36,7 +39,7 @@ class Gateway : public testing::Test {
     return SepiaProcess(files_ / "cache", flags);
   }
 
-  // The head of the answer to a client that is not on loopback.
+  // Sends a request from a client that is not on loopback, and returns the response's head.
   static Message ask(std::string_view method, std::string_view target) {
     Wire client = Wire::connect(*Endpoint::parse(kProxy), kClient);
     client.send(request(method, target));
@@ -186,7 +189,7 @@ TEST_F(Gateway, CurlLogsInForRequestsAndTunnelsAndTheOriginSeesNoCredentials) {
   EXPECT_THAT(lines_of(sepia.output(), "/200 "), AllOf(SizeIs(4), Each(HasSubstr(" ana "))));
 }
 
-TEST_F(Gateway, ASquidParentCarriesAllButTheBypassList) {
+TEST_F(Gateway, ASquidParentGetsAllRequestsExceptTheBypassList) {
   Origin origin("10.9.0.80");
   serve_cacheable(origin);
   const Squid squid("10.9.0.80 far.test outside.test\n");

@@ -1,3 +1,6 @@
+// Checks that the real Calamaris and GoAccess read every line of the access log, and that their
+// totals are right.
+
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 

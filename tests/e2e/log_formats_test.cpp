@@ -1,3 +1,5 @@
+// Checks the line that the running proxy writes in each format of the access log.
+
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 

@@ -1,3 +1,6 @@
+// Sends one trace through the running proxy and through `sepia simulate`, and checks that their hit
+// ratios agree.
+
 #include <cmath>
 #include <random>
 
@@ -51,7 +54,8 @@ TEST_P(Replay, TheLiveHitRatioIsWithinOnePointOfTheSimulators) {
     client.send(request("GET", origin.url(path)));
     const Message reply = client.read_message();
     ASSERT_TRUE(reply.status() == 200 && reply.complete) << path;
-    // Eviction follows a miss by up to 2 ms, in which a fast client overfills so small a cache.
+    // Eviction runs up to 2 ms after a miss. Wait for it, or a fast client would overfill so small
+    // a cache.
     if (!is_hit(reply)) settled_statistics(sepia);
     log += fmt::format("{}.000 0 127.0.0.1 TCP_MISS/200 {} GET {} - HIER_DIRECT/- -\n",
                        std::time(nullptr), reply.body.size(), origin.url(path));

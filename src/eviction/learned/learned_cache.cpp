@@ -3,6 +3,7 @@
 #include "learned/learned_cache.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <tuple>
 #include <vector>
 

@@ -1,4 +1,7 @@
-"""Measures Sepia against Squid, Traffic Server, nginx and Varnish; see docs/reference/performance.md."""
+"""Measures Sepia against Squid, Traffic Server, nginx and Varnish.
+
+See docs/reference/performance.md.
+"""
 
 import argparse
 import fnmatch

@@ -1,4 +1,4 @@
-"""The frame of every row: its proxies, their warming, and interleaved, timed runs."""
+"""The harness for each row of the results: starts the proxies, warms them and times their runs."""
 
 import os
 import signal
@@ -19,7 +19,7 @@ P = TypeVar("P", bound=Proxy)
 
 
 class Bench:
-    """Lives for one row. What it starts ends with `cleanup`."""
+    """Runs one row. Everything that it starts is stopped when `cleanup` exits."""
 
     def __init__(self, row: str, options: Options, origin: Origin, work: Path,
                  cleanup: ExitStack) -> None:
@@ -52,18 +52,19 @@ class Bench:
         last_miss = {}
         for proxy in proxies:
             passes = 0
-            while proxy.fetch(load.objects, load.numbers) > proxy.lapses * len(load.numbers):
+            allowed_misses = proxy.allowed_miss_share * len(load.numbers)
+            while proxy.fetch(load.objects, load.numbers) > allowed_misses:
                 last_miss[proxy] = time.monotonic()
                 passes += 1
                 check(passes < 10, f"{proxy.name} does not keep all the objects")
-            self.rehearse(proxy, load)
+            self.run_untimed(proxy, load)
         for proxy in proxies:
             proxy.finish_storing(last_miss.get(proxy, 0))
             proxy.check_log()
-        # Otherwise the kernel would write these objects back during somebody's run.
+        # Otherwise the kernel would write these objects to disk during a timed run.
         subprocess.run(["sync", "--file-system", self.work], check=True)
 
-    def rehearse(self, proxy: Proxy, load: wrk.Load) -> None:
+    def run_untimed(self, proxy: Proxy, load: wrk.Load) -> None:
         """An untimed second of the load, in which pools and buffers grow to their size."""
         self.apply(proxy, load, seconds=1)
 
@@ -83,8 +84,9 @@ class Bench:
             proxy.processes.resume()
         return results
 
-    def timed(self, proxy: Proxy, work: Callable[[], wrk.Done], stores: bool = False) -> Figures:
-        """Charges the proxy with all CPU time from now until it is quiet again."""
+    def timed(self, proxy: Proxy, work: Callable[[], wrk.LoadResult],
+              stores: bool = False) -> Figures:
+        """Runs `work`, and counts the proxy's CPU time until it is idle again."""
         processes = proxy.processes
         processes.check_pinned()
         with self.observer(proxy):
@@ -110,7 +112,7 @@ class Bench:
                  f"{figures['per_cpu_second']:,.0f} per CPU second")
         return figures
 
-    def apply(self, proxy: Proxy, load: wrk.Load, seconds: int | None = None) -> wrk.Done:
+    def apply(self, proxy: Proxy, load: wrk.Load, seconds: int | None = None) -> wrk.LoadResult:
         with wrk.running(load, proxy.name, proxy.port, self.options.connections,
                          seconds or self.options.seconds, seed=self.round) as running:
             done = running.finish()
@@ -121,11 +123,11 @@ class Bench:
         before = self.origin.requests()
         figures = self.timed(proxy, lambda: self.apply(proxy, load))
         misses = self.origin.requests() - before
-        check(misses <= proxy.lapses * figures["per_second"] * self.options.seconds,
+        check(misses <= proxy.allowed_miss_share * figures["per_second"] * self.options.seconds,
               f"{misses} of the hits on {proxy.name} reached the origin")
         return figures
 
-    def misses(self, proxy: Proxy, load: wrk.Load) -> wrk.Done:
+    def misses(self, proxy: Proxy, load: wrk.Load) -> wrk.LoadResult:
         before = self.origin.requests()
         done = self.apply(proxy, load)
         fetches = self.origin.requests() - before
@@ -147,7 +149,7 @@ class Bench:
         with subprocess.Popen(["bash", "-c", command], stdin=subprocess.DEVNULL,
                               stdout=sys.stderr, start_new_session=True) as process:
             try:
-                time.sleep(0.5)  # For it to attach.
+                time.sleep(0.5)  # Gives the command time to attach to the proxy.
                 yield
             finally:
                 with suppress(ProcessLookupError):

@@ -1,4 +1,4 @@
-"""An HTTP client that checks each body, for all that wrk cannot do."""
+"""An HTTP client for what wrk cannot do: checking bodies, tunnels and idle connections."""
 
 import re
 import select
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from common import KIB, MIB, CheckFailed, check
 
-PATIENCE_SECONDS = 60
+TIMEOUT_SECONDS = 60
 CONTENT_LENGTH = re.compile(rb"\r\ncontent-length: *(\d+)", re.IGNORECASE)
 
 
@@ -25,7 +25,7 @@ class Response(NamedTuple):
 
 
 def connect(port: int, source: str = "127.0.0.1") -> socket.socket:
-    return socket.create_connection(("127.0.0.1", port), PATIENCE_SECONDS, (source, 0))
+    return socket.create_connection(("127.0.0.1", port), TIMEOUT_SECONDS, (source, 0))
 
 
 def listens(port: int) -> bool:
@@ -119,7 +119,7 @@ def download(tunnels: list[socket.socket], exchange: Exchange, seconds: float) -
     for tunnel in tunnels:
         tunnel.sendall(exchange.request)
     while missing:
-        readable = select.select(list(missing), [], [], PATIENCE_SECONDS)[0]
+        readable = select.select(list(missing), [], [], TIMEOUT_SECONDS)[0]
         check(bool(readable), "the tunnels have stalled")
         for tunnel in readable:
             if missing[tunnel] == 0:

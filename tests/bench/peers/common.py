@@ -12,7 +12,8 @@ KIB = 1024
 MIB = 1024 * KIB
 HERE = Path(__file__).resolve().parent
 
-# The network is the benchmark's own, so these are free. They lie below the ephemeral range.
+# The benchmark has its own network namespace, so these ports are free. They lie below the ephemeral
+# range.
 ports = itertools.count(10000)
 
 Figures = dict[str, float]

@@ -1,4 +1,5 @@
--- wrk's requests: head .. number .. tail. There is no response(), so wrk stays out of Lua there.
+-- The wrk script of the benchmark. Each request is head .. number .. tail. It defines no
+-- response(), so wrk does not call Lua for responses. The numbers come in one of these orders:
 --   zipf, uniform   the numbers in a file, drawn before the clock starts
 --   unique          each number from the file's first upward, once
 -- luacheck: globals setup init request delay done next_number

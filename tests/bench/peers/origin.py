@@ -82,7 +82,7 @@ class Origin:
         configuration = configure("origin.conf", self.directory, {"port": self.port})
         self.processes.start("nginx", "-p", self.directory, "-c", configuration, "-e", "stderr")
         listening = wait_for(lambda: client.listens(self.port), 30)
-        check(listening, f"the origin did not start: {self.processes.last_words()}")
+        check(listening, f"the origin did not start: {self.processes.output_tail()}")
 
     def objects(self, kind: Literal["static", "private", "page"], size: int,
                 variants: int = VARIANTS) -> Objects:

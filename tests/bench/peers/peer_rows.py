@@ -1,4 +1,4 @@
-"""The rows in which Sepia and the peers do the same work."""
+"""The benchmarks in which Sepia and the other proxies do the same work."""
 
 import socket
 import time
@@ -9,9 +9,10 @@ import client
 from bench import Bench
 from common import KIB, MIB, Figures, Result, check
 from proxies import Proxy, Setup
-from wrk import Done, Load
+from wrk import LoadResult, Load
 
-# Ten times this in 16 KiB objects is few enough for nginx to keep all of their files open.
+# The disk row stores ten times this size in 16 KiB objects, which is still few enough for nginx to
+# keep all of their files open.
 SMALL_MEMORY_MIB = 24
 TUNNELS = 8
 
@@ -43,7 +44,7 @@ def disk_hits(bench: Bench) -> list[Result]:
     proxies = bench.start_chosen(setup)
     numbers: Sequence[int] = range(count * 5 // 4)
     for proxy in proxies:
-        numbers = proxy.keepable(objects, numbers)
+        numbers = proxy.storable_together(objects, numbers)
     check(len(numbers) >= count, f"only {len(numbers)} of {count} objects fit all the disks")
     return run_hits(bench, proxies, Load(objects, "uniform", numbers[:count]))
 
@@ -53,7 +54,7 @@ def uncacheable(bench: Bench) -> list[Result]:
     proxies = bench.start_chosen(Setup(only_hits=False))
     for proxy in proxies:
         proxy.fetch(load.objects, load.numbers)
-        bench.rehearse(proxy, load)
+        bench.run_untimed(proxy, load)
         proxy.processes.wait_until_quiet()
     results = bench.interleave(
         proxies, lambda proxy: bench.timed(proxy, lambda: bench.misses(proxy, load)))
@@ -76,7 +77,7 @@ def storable_misses(bench: Bench) -> list[Result]:
     for proxy in proxies:
         proxy.finish_storing(filled[proxy])
 
-    def load(proxy: Proxy) -> Done:
+    def load(proxy: Proxy) -> LoadResult:
         done = bench.misses(proxy, Load(objects, "unique", [next_number[proxy]]))
         next_number[proxy] = done.next_number
         return done
@@ -101,10 +102,10 @@ def storable_misses(bench: Bench) -> list[Result]:
 def tunnel_throughput(bench: Bench) -> list[Result]:
     exchange = bench.origin.objects("private", 8 * MIB, variants=1).exchange(0)
 
-    def download(tunnels: list[socket.socket]) -> Done:
+    def download(tunnels: list[socket.socket]) -> LoadResult:
         start = time.monotonic()
         size = client.download(tunnels, exchange, bench.options.seconds)
-        return Done(size / MIB, time.monotonic() - start)
+        return LoadResult(size / MIB, time.monotonic() - start)
 
     def run(proxy: Proxy) -> Figures:
         with ExitStack() as stack:
@@ -125,7 +126,7 @@ def tunnel_throughput(bench: Bench) -> list[Result]:
 
 
 def idle_memory(bench: Bench, tunnels: bool) -> list[Result]:
-    """The growth of each proxy with connections that have each carried one response."""
+    """Measures each proxy's memory for an idle connection that has carried one response."""
     size = 256 * KIB if tunnels else 16 * KIB
     objects = bench.origin.objects("static", size, variants=1)
     count = bench.options.scaled(4000)
@@ -146,7 +147,7 @@ def idle_memory(bench: Bench, tunnels: bool) -> list[Result]:
     def measure(proxy: Proxy) -> Result:
         processes = proxy.processes
         with ExitStack() as stack:
-            hold(proxy, stack, count // 10)  # Pays for what is allocated only once.
+            hold(proxy, stack, count // 10)  # Keeps one-time allocations out of the measurement.
             memory, descriptors = processes.memory("Anonymous"), processes.descriptors()
             held = hold(proxy, stack, count)
             figures = {

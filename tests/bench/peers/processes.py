@@ -68,14 +68,14 @@ class Processes:
         self.start(*command)
         status = self.started[-1].wait()
         self.started.pop()
-        check(status == 0, f"{command[0]} failed: {self.last_words()}")
+        check(status == 0, f"{command[0]} failed: {self.output_tail()}")
 
-    def last_words(self) -> str:
+    def output_tail(self) -> str:
         return "\n".join(self.output.read_text(errors="replace").splitlines()[-10:])
 
     def check_running(self) -> None:
         if any(process.poll() is not None for process in self.started):
-            check(False, f"{self.name} has ended: {self.last_words()}")
+            check(False, f"{self.name} has ended: {self.output_tail()}")
 
     def pids(self) -> list[int]:
         children: dict[int, list[int]] = {}
@@ -119,7 +119,7 @@ class Processes:
         return sum(len(os.listdir(f"/proc/{pid}/fd")) for pid in self.pids())
 
     def wait_until_quiet(self) -> None:
-        """Returns when the server has used under 5% of a core for a moment, and wants no more."""
+        """Waits until the server uses under 5% of a core, and none of its threads is busy."""
         def quiet() -> bool:
             before = self.cpu_seconds()
             time.sleep(0.1)

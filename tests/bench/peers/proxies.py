@@ -36,9 +36,9 @@ class Proxy(ABC):
     version_command: list[str]
     can_tunnel = True
     logs_memory_hits = True
-    # The share of requests for stored objects that may miss all the same.
-    lapses = 0.0
-    # How long after a miss it may begin to write or to evict.
+    # The share of requests for stored objects that is allowed to miss.
+    allowed_miss_share = 0.0
+    # How long after a miss the proxy may still begin to write or to evict.
     deferral_seconds = 0.0
 
     def __init__(self, options: Options, origin: Origin, setup: Setup, work: Path) -> None:
@@ -96,7 +96,7 @@ class Proxy(ABC):
         self.unlogged += client.fetch_all(self.port, map(objects.exchange, numbers))
         return self.origin.requests() - before
 
-    def keepable(self, objects: Objects, numbers: Sequence[int]) -> Sequence[int]:
+    def storable_together(self, objects: Objects, numbers: Sequence[int]) -> Sequence[int]:
         """Those of the objects that its disk can hold together."""
         return numbers
 
@@ -104,17 +104,17 @@ class Proxy(ABC):
         return False
 
     def finish_storing(self, last_miss: float) -> None:
-        """Waits for the work that trails after misses. `last_miss` is a monotonic time."""
+        """Waits for the writes and evictions after misses. `last_miss` is a monotonic time."""
         time.sleep(max(0, last_miss + self.deferral_seconds - time.monotonic()))
         done = wait_for(lambda: not self.has_backlog(), 120, step=0.25)
         check(done, f"{self.name} does not catch up with its misses")
         self.processes.wait_until_quiet()
 
     def flush_log(self) -> None:
-        """Most proxies do so by themselves, within a second or two."""
+        """Does nothing by default: most proxies flush their log within a second or two."""
 
     def check_log(self) -> float:
-        """Checks for a line for each request since last time; returns the share of memory hits."""
+        """Checks that each request since the last call was logged. Returns the memory-hit share."""
         lines = memory_hits = 0
 
         def complete() -> bool:
@@ -167,7 +167,7 @@ class Sepia(Proxy):
 class Squid(Proxy):
     title = "Squid"
     version_command = ["squid", "-v"]
-    lapses = 0.001  # The rock store loses an object now and then.
+    allowed_miss_share = 0.001  # The rock store loses an object now and then.
 
     def launch(self) -> None:
         # A slot holds a 16 KiB body with its head.
@@ -178,7 +178,7 @@ class Squid(Proxy):
             self.processes.run(*squid, "-z")
         self.processes.start(*squid, "-F", "-d", 1)
 
-    def keepable(self, objects: Objects, numbers: Sequence[int]) -> Sequence[int]:
+    def storable_together(self, objects: Objects, numbers: Sequence[int]) -> Sequence[int]:
         """The rock store keeps only one of the objects that hash to the same place."""
         self.fetch(objects, numbers)
         with client.connect(self.port) as connection:

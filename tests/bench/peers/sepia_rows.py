@@ -1,4 +1,4 @@
-"""The rows that compare Sepia with itself."""
+"""The benchmarks that compare Sepia with itself: page analysis, many objects and threads."""
 
 import os
 import time
@@ -9,7 +9,7 @@ from bench import Bench
 from common import KIB, Figures, Result, check, progress, wait_for
 from origin import Objects
 from proxies import Sepia, Setup
-from wrk import Done, Load
+from wrk import LoadResult, Load
 
 QUIET, CONTROL, PAGES = "Sepia, quiet", "Sepia, other misses", "Sepia, HTML misses"
 FEW, MANY = "Sepia, a tenth of them", "Sepia, all of them"
@@ -51,7 +51,7 @@ def busy_parser(bench: Bench) -> list[Result]:
         misses = Load(missed[proxy.name], "unique", [first], pause_ms=20)
         seen: Figures = {}
 
-        def both() -> Done:
+        def both() -> LoadResult:
             fetches, pages = bench.origin.requests(), proxy.stats("analysis")
             with wrk.running(misses, proxy.name, proxy.port, connections=4,
                              seconds=bench.options.seconds, seed=0) as background:
@@ -70,7 +70,9 @@ def busy_parser(bench: Bench) -> list[Result]:
             return done
 
         figures = bench.timed(proxy, both, stores=True) | seen
-        del figures["busy"]  # The misses start before the hits, whose seconds it is a share of.
+        # The CPU time covers the misses too, which start before the hits, so this share would be
+        # wrong.
+        del figures["busy"]
         return figures
 
     results = bench.interleave(proxies, run)
@@ -92,7 +94,7 @@ def fill(proxy: Sepia, objects: Objects, count: int) -> int:
 
 
 def restart(proxy: Sepia, objects: Objects, last: int) -> Figures:
-    """Times from the start of the process, with the cache's files in the page cache."""
+    """Restarts Sepia and times its recovery, with the cache's files in the page cache."""
     def is_hit(number: int) -> bool:
         with client.connect(proxy.port) as connection:
             return objects.is_cached(connection, number)
@@ -115,7 +117,8 @@ def restart(proxy: Sepia, objects: Objects, last: int) -> Figures:
 
 def many_objects(bench: Bench) -> list[Result]:
     hits = hot_set(bench)
-    # Both overflow this memory tier, so it drops out of the difference between them.
+    # Both proxies fill a memory tier of this size, so it cancels out in the difference between
+    # them.
     proxies = create(bench, Setup(memory_mib=bench.options.scaled(32), disk_mib=4096), FEW, MANY)
     bench.start(proxies)
     lasts = [fill(proxy, hits.objects, bench.options.scaled(count))

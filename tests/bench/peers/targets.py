@@ -1,4 +1,4 @@
-"""What Sepia aims for, and how each aim is read from a row's figures."""
+"""Sepia's performance targets, and how each is checked against a benchmark's figures."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -55,7 +55,7 @@ def worst(subject: str, *figures: str) -> Callable[[Subjects], float]:
     return lambda subjects: max(subjects[subject][figure] for figure in figures)
 
 
-def lead(factor: float, peer: str | None = None) -> Target:
+def speedup(factor: float, peer: str | None = None) -> Target:
     name = f"Per CPU second, against {peer or 'the fastest peer ({fastest})'}"
     return Target(name, ratio("per_cpu_second", "Sepia", peer), "at least", factor)
 

@@ -23,8 +23,8 @@ class Load:
 
 
 @dataclass(frozen=True)
-class Done:
-    """What a load achieved."""
+class LoadResult:
+    """The work done in one run of a load."""
 
     amount: float  # Requests; for tunnels, MiB.
     seconds: float
@@ -38,7 +38,7 @@ class Wrk:
         self.load = load
         self.subject = subject
 
-    def finish(self) -> Done:
+    def finish(self) -> LoadResult:
         output, _ = self.process.communicate()
         check(self.process.returncode == 0, f"wrk failed against {self.subject}: {output}")
         report = json.loads(output.splitlines()[-1])
@@ -49,7 +49,8 @@ class Wrk:
         unfinished = report["bytes"] - requests * (size + MAX_HEAD_SIZE)
         check(report["bytes"] > requests * size and unfinished < 1024 * size,
               f"{self.subject} sent {report['bytes']} bytes for {requests} bodies of {size}")
-        return Done(requests, report["microseconds"] / 1e6, report["p99"] / 1e3, report["next"])
+        return LoadResult(requests, report["microseconds"] / 1e6, report["p99"] / 1e3,
+                          report["next"])
 
 
 @contextmanager

@@ -1,3 +1,6 @@
+// Tests the admin listener over HTTP: stats, history, explain, purge and health, its access checks,
+// and its behaviour when the disk fails or stalls.
+
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
 #include <fmt/format.h>
@@ -46,7 +49,7 @@ class AdminApi : public Scenario {
     return !service().cache().explain(url).variants.empty();
   }
 
-  // Only the purge of an object that has been written needs the disk.
+  // A purge needs the disk only if the object has been written to it, which the restart ensures.
   void restart_with_one_object_on_disk() {
     store({"/a"});
     start({}, [&](config::Settings& settings) {
@@ -129,7 +132,7 @@ TEST_F(AdminApi, BytesThatAreNotUtf8LeaveTheJsonValid) {
   EXPECT_EQ(json_at(reply, "/variants/0/content_type"), R"("a/%FF")");
 }
 
-TEST_F(AdminApi, PurgeOfAUrlTakesItsVariantsAndNothingElse) {
+TEST_F(AdminApi, PurgingAUrlRemovesItsVariantsAndNothingElse) {
   origin.on("/a", response(200, "Cache-Control: max-age=60\r\nVary: X-Kind\r\n", "x"));
   get("/a", "X-Kind: other\r\n");
   store({"/a", "/ab"});
@@ -157,7 +160,7 @@ TEST_F(AdminApi, PurgeByPrefixAndByHost) {
   EXPECT_TRUE(is_stored(url("a.test.b.test", "/x/1")));
 }
 
-TEST_F(AdminApi, MistakesAreNamedAndPurgeNothing) {
+TEST_F(AdminApi, BadRequestsAreExplainedAndPurgeNothing) {
   store({"/a"});
   const std::string url = origin.url("/a");
   for (const std::string& query : std::vector<std::string>{
@@ -231,12 +234,12 @@ TEST_F(AdminApi, ATokenGuardsAllDataAndCanBeReloaded) {
   EXPECT_EQ(stats("Authorization: Bearer second\r\n").status(), 200);
 }
 
-TEST_F(AdminApi, ThePortThatWasBoundIsClosedToTheProxy) {
+TEST_F(AdminApi, TheProxyRefusesRequestsToTheBoundAdminPort) {
   EXPECT_EQ(get(fmt::format("http://{}/healthz", service().admin_endpoint()->to_string())).status(),
             403);
 }
 
-TEST_F(AdminApi, SilentConnectionsDoNotKeepHealthChecksOut) {
+TEST_F(AdminApi, IdleConnectionsDoNotLockOutHealthChecks) {
   std::vector<Wire> silent;
   while (silent.size() < 200) silent.push_back(connect_to_admin());
   EXPECT_EQ(call("GET", "/healthz").status(), 200);
@@ -261,7 +264,8 @@ TEST_F(AdminApi, AFailedDiskIsAWarningThatNamesNoPath) {
 TEST_F(AdminApi, StuckPurgesDelayNeitherHealthNorStats) {
   restart_with_one_object_on_disk();
   disk.set(FaultyDisk::Fault::stalled_writes);
-  const std::shared_ptr<void> lift(nullptr, [&](void*) { disk.set(FaultyDisk::Fault::none); });
+  const std::shared_ptr<void> clear_fault(nullptr,
+                                          [&](void*) { disk.set(FaultyDisk::Fault::none); });
   Wire stuck = begin_call("POST", "/api/v1/purge?prefix=" + origin.url());
   ASSERT_TRUE(eventually([&] { return json_at(stats(), "/cache/objects") == "0"; }));
   std::vector<Wire> queued;

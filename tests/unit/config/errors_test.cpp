@@ -1,3 +1,6 @@
+// Tests the error messages for wrong settings: each gives the place, the key and what was expected,
+// and never a secret.
+
 #include <random>
 
 #include "fixture.hpp"
@@ -9,10 +12,10 @@ using testing::HasSubstr;
 using testing::StartsWith;
 using Errors = ConfigTest;
 
-// A file's text, and how its error starts after the file's name.
+// Pairs of a file's text and the start of its error message, after the file's name.
 using Mistakes = std::vector<std::pair<std::string, std::string>>;
 
-class Refusal : public ConfigTest {
+class BadSettings : public ConfigTest {
  protected:
   void expect(const Mistakes& mistakes) {
     for (const auto& [toml, message] : mistakes) {
@@ -21,7 +24,7 @@ class Refusal : public ConfigTest {
   }
 };
 
-TEST_F(Refusal, OfAnUnknownKeySuggestsTheNearest) {
+TEST_F(BadSettings, AnUnknownKeySuggestsTheNearest) {
   expect({
       {"[cache]\nsise = 1", "2: cache.sise: unknown setting; did you mean cache.size?"},
       {"[cach]\nsize = 1", "2: cach.size: unknown setting; did you mean cache.size?"},
@@ -37,7 +40,7 @@ TEST_F(Refusal, OfAnUnknownKeySuggestsTheNearest) {
   });
 }
 
-TEST_F(Refusal, OfAValueSaysWhatWasExpected) {
+TEST_F(BadSettings, AWrongValueSaysWhatWasExpected) {
   expect({
       {"cache.size = '10 gigs'", "1: cache.size: expected a size such as \"512MiB\""},
       {"cache.size = 10", "1: cache.size: expected a size of at least 1KiB, got 10"},
@@ -71,7 +74,7 @@ TEST_F(Refusal, OfAValueSaysWhatWasExpected) {
   });
 }
 
-TEST_F(Refusal, OfARuleNamesItsLine) {
+TEST_F(BadSettings, AWrongRuleNamesItsLine) {
   const std::string rule = "[[access.rules]]\naction = 'allow'\n";
   directory_.write("bad.txt", "a.org\nb.org/path\n");
   expect({
@@ -90,7 +93,7 @@ TEST_F(Refusal, OfARuleNamesItsLine) {
   });
 }
 
-TEST_F(Refusal, OfSettingsThatDisagreeOrNameABadFile) {
+TEST_F(BadSettings, ConflictsAndBadFilesNameTheSetting) {
   directory_.write("empty", "\n");
   expect({
       {"admin.listen = '0.0.0.0:1'", "1: admin.listen: expected a loopback address"},

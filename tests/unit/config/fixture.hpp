@@ -1,5 +1,7 @@
 #pragma once
 
+// The fixture of the config tests, which loads settings from TOML text.
+
 #include <gmock/gmock.h>
 
 #include "sepia/config/load.hpp"
@@ -23,7 +25,7 @@ class ConfigTest : public testing::Test {
     return load(sources_);
   }
 
-  // With the directory left out of paths.
+  // The error message from loading `toml`, with the temporary directory removed from its paths.
   std::string error_for(std::string_view toml) {
     try {
       load_text(toml);

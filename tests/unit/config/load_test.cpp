@@ -1,3 +1,6 @@
+// Tests the loading of valid settings: their fields, the precedence of the sources, paths and the
+// listing.
+
 #include "sepia/eviction/subjects.hpp"
 
 #include "fixture.hpp"
@@ -76,7 +79,7 @@ TEST_F(Load, RulesKeepTheirOrder) {
   EXPECT_EQ(rules[1].domains_file, directory_ / "blocked.txt");
 }
 
-TEST_F(Load, FlagsBeatVariablesWhichBeatTheFile) {
+TEST_F(Load, FlagsOverrideVariablesWhichOverrideTheFile) {
   sources_.environment = {"SEPIA_LIMITS_RANGES=2", "SEPIA_LIMITS_CONNECTIONS=2",
                           "SEPIA_LIMITS_VARIANTS="};
   sources_.overrides = {{"limits.connections", "3"}};

@@ -1,3 +1,5 @@
+// Tests the validation of mirror rules, and that the shipped presets load.
+
 #include <fmt/format.h>
 
 #include "fixture.hpp"
@@ -26,7 +28,7 @@ TEST_F(MirrorSettings, EveryPresetLoadsAloneAndAllAfterTheSample) {
   EXPECT_EQ(load_text(all).proxy.mirrors.size(), rules);
 }
 
-TEST_F(MirrorSettings, APrefixThatCouldLetOthersInIsRefusedAtItsLine) {
+TEST_F(MirrorSettings, APrefixThatCouldMatchOtherHostsIsRefusedAtItsLine) {
   for (const char* prefix :
        {"http://*.org/debian/", "http://.debian.org/", "^http://a/", "http://a.org",
         "a.org/debian/", "http://a.org/debian", "http://a.org/x/../", "http://a.org/%2e%2e/",
@@ -47,7 +49,7 @@ TEST_F(MirrorSettings, RulesMayNotOverlapOrShareAName) {
   EXPECT_THAT(error_for("[[cache.mirrors]]\nname = 'm'"), HasSubstr("has no prefixes"));
 }
 
-TEST_F(MirrorSettings, OnlyPublicContentMayLoseItsSignature) {
+TEST_F(MirrorSettings, DroppingParametersRequiresPublicContent) {
   const std::string rule = mirror_rule("m", "http://a/") + "drop_parameters = ['sig']\n";
   EXPECT_THAT(error_for(rule), StartsWith("sepia.toml:4: cache.mirrors.drop_parameters: "));
   EXPECT_EQ(error_for(rule + "public = true"), "no error");

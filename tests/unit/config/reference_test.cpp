@@ -1,3 +1,6 @@
+// Checks that config/sepia.toml and docs/reference/configuration.md agree with the table of
+// settings.
+
 #include <set>
 
 #include "sepia/util/text.hpp"
@@ -5,7 +8,6 @@
 #include "fixture.hpp"
 #include "table.hpp"
 
-// Holds config/sepia.toml and docs/reference/configuration.md against the table of settings.
 namespace sepia::config {
 namespace {
 
@@ -29,7 +31,7 @@ bool holds_rules(std::string_view key) {
   return key.ends_with(".rules") || key == "cache.mirrors";
 }
 
-// In the sample, a setting follows its # at once, and prose after a space.
+// In the sample, a commented-out setting follows its # directly, while prose follows a space.
 std::string_view uncommented(std::string_view line) {
   return line.starts_with('#') && !line.starts_with("# ") ? line.substr(1) : line;
 }

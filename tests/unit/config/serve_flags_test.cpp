@@ -1,3 +1,5 @@
+// Tests that the flags of `sepia serve` set the right settings.
+
 #include "serve_flags.hpp"
 
 #include <CLI/App.hpp>
@@ -55,7 +57,7 @@ TEST_F(ServeFlags, EachSetsItsKey) {
   EXPECT_EQ(settings.origins.at("log.access"), "--access-log");
 }
 
-TEST_F(ServeFlags, SetTakesAnySettingAndHasTheLastWord) {
+TEST_F(ServeFlags, SetTakesAnySettingAndOverridesOtherFlags) {
   const Settings settings = parse({"--set", "proxy.threads=2", "--threads", "1", "--set",
                                    "access.connect_ports=[1, 2]", "--set", "admin.token=a=b="});
   EXPECT_EQ(settings.proxy.threads, 2);

@@ -1,3 +1,6 @@
+// Tests the access log's writing: reconfiguration, rotation, and a full disk or a blocked pipe as
+// its destination.
+
 #include "sepia/telemetry/access_log.hpp"
 
 #include <latch>
@@ -37,7 +40,7 @@ auto is_whole_line() {
   return testing::AllOf(StartsWith("1700000000.042 "), EndsWith(" text/html"));
 }
 
-// Makes writes beyond `bytes` of a file come short and then fail, as on a full disk.
+// Makes a write past `bytes` of a file return short and then fail, as on a full disk.
 class FileSizeLimit {
  public:
   explicit FileSizeLimit(rlim_t bytes) {
@@ -57,7 +60,7 @@ class AccessLogTest : public testing::Test {
     return eventually([&] { return errors.read().find(text) != std::string::npos; });
   }
 
-  PipeInPlaceOf errors{STDERR_FILENO};
+  RedirectedToPipe errors{STDERR_FILENO};
   Diagnostics diagnostics;
   test::TempDir dir;
   const std::string path = dir / "access.log";
@@ -72,7 +75,7 @@ TEST_F(AccessLogTest, WritesWithoutAFlushAndSkipsTheProxysOwnFetches) {
   EXPECT_THAT(lines_in(path), ElementsAre(is_whole_line()));
 }
 
-TEST_F(AccessLogTest, NamesWhatIsWrongAndKeepsTheOldOptions) {
+TEST_F(AccessLogTest, BadOptionsAreExplainedAndTheOldOnesKept) {
   EXPECT_THAT([&] { AccessLog({.path = dir / "no/a.log"}); },
               ThrowsMessage<Error>(EndsWith("no/a.log: No such file or directory")));
   ASSERT_EQ(::mkfifo((dir / "fifo").c_str(), 0600), 0);
@@ -162,7 +165,7 @@ TEST_F(AccessLogTest, StartsOnAFreshLineAfterACrash) {
   EXPECT_THAT(lines_in(path), ElementsAre("1699999999.0", is_whole_line()));
 }
 
-TEST_F(AccessLogTest, AFullDiskCostsWholeLinesAndWritingResumes) {
+TEST_F(AccessLogTest, AFullDiskDropsWholeLinesAndWritingResumes) {
   AccessLog log({.path = path});
   {
     const FileSizeLimit limit(1000);
@@ -184,8 +187,8 @@ TEST_F(AccessLogTest, AFullDiskCostsWholeLinesAndWritingResumes) {
   EXPECT_THAT(lines_of(errors.read()), SizeIs(2));
 }
 
-TEST_F(AccessLogTest, ABlockedPipeCostsWholeCountedLines) {
-  PipeInPlaceOf output(STDOUT_FILENO);
+TEST_F(AccessLogTest, ABlockedPipeDropsWholeLinesAndCountsThem) {
+  RedirectedToPipe output(STDOUT_FILENO);
   AccessLog log({});
   output.restore();
   constexpr std::size_t kLines = 6000;  // More than the queue and the backlog hold.
@@ -205,7 +208,7 @@ TEST_F(AccessLogTest, ABlockedPipeCostsWholeCountedLines) {
 }
 
 TEST_F(AccessLogTest, ShutdownLeavesABlockedPipeAtALineEnd) {
-  PipeInPlaceOf output(STDOUT_FILENO);
+  RedirectedToPipe output(STDOUT_FILENO);
   {
     AccessLog log({});
     output.restore();
@@ -217,7 +220,7 @@ TEST_F(AccessLogTest, ShutdownLeavesABlockedPipeAtALineEnd) {
 }
 
 TEST_F(AccessLogTest, LinesThatABlockedPipeRefusedGoToTheNextFile) {
-  PipeInPlaceOf output(STDOUT_FILENO);
+  RedirectedToPipe output(STDOUT_FILENO);
   AccessLog log({});
   output.restore();
   record_url(log, "/", 2000);
@@ -228,7 +231,7 @@ TEST_F(AccessLogTest, LinesThatABlockedPipeRefusedGoToTheNextFile) {
 }
 
 TEST_F(AccessLogTest, AClosedPipeDoesNotEndTheProcess) {
-  PipeInPlaceOf output(STDOUT_FILENO);
+  RedirectedToPipe output(STDOUT_FILENO);
   AccessLog log({});
   output.restore();
   output.close_reader();
@@ -238,8 +241,8 @@ TEST_F(AccessLogTest, AClosedPipeDoesNotEndTheProcess) {
   EXPECT_TRUE(is_reported("Broken pipe"));
 }
 
-// A stalled disk holds the thread in a system call; here a callback holds it.
-TEST(LineWriter, AStuckThreadIsLeftBehindAndEndsCleanly) {
+// A stalled disk would block the thread in a system call. Here a callback blocks it instead.
+TEST(LineWriter, AStuckThreadIsDetachedAndEndsCleanly) {
   auto release = std::make_shared<std::latch>(1);
   const std::weak_ptr<std::latch> held_by_thread = release;
   {

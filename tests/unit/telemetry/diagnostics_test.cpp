@@ -1,3 +1,6 @@
+// Tests the diagnostic log's levels and timestamps, and that a blocked standard error blocks
+// nothing else.
+
 #include "sepia/telemetry/diagnostics.hpp"
 
 #include <gmock/gmock.h>
@@ -7,8 +10,8 @@
 namespace sepia::telemetry {
 namespace {
 
-TEST(Diagnostics, WritesStampedLinesAtOrAboveTheLevel) {
-  PipeInPlaceOf errors(STDERR_FILENO);
+TEST(Diagnostics, WritesTimestampedLinesAtOrAboveTheLevel) {
+  RedirectedToPipe errors(STDERR_FILENO);
   {
     Diagnostics diagnostics;
     log::write(log::Level::debug, "hidden");
@@ -24,7 +27,7 @@ TEST(Diagnostics, WritesStampedLinesAtOrAboveTheLevel) {
 }
 
 TEST(Diagnostics, ABlockedStandardErrorHoldsUpNeitherCallersNorShutdown) {
-  PipeInPlaceOf errors(STDERR_FILENO);
+  RedirectedToPipe errors(STDERR_FILENO);
   {
     const Diagnostics diagnostics;
     for (int i = 0; i < 1000; ++i) log::info("{:x>1000}", "");

@@ -1,5 +1,7 @@
 #pragma once
 
+// A sample outcome, and helpers that capture log output, for the telemetry tests.
+
 #include <array>
 #include <chrono>
 #include <functional>
@@ -55,11 +57,11 @@ inline bool eventually(const std::function<bool()>& holds) {
   return true;
 }
 
-// Puts a blocking pipe in the place of one of the process's descriptors. GoogleTest reports on
-// standard output, so call restore() before any assertion.
-class PipeInPlaceOf {
+// Redirects one of the process's descriptors to a blocking pipe. GoogleTest reports on standard
+// output, so if that is redirected, call restore() before any assertion.
+class RedirectedToPipe {
  public:
-  explicit PipeInPlaceOf(int fd) : fd_(fd), saved_(::dup(fd)) {
+  explicit RedirectedToPipe(int fd) : fd_(fd), saved_(::dup(fd)) {
     std::array<int, 2> ends{};
     if (::pipe(ends.data()) != 0) throw Error("cannot make a pipe");
     reader_.reset(ends[0]);
@@ -68,7 +70,7 @@ class PipeInPlaceOf {
     std::fflush(nullptr);
     ::dup2(writer.get(), fd_);
   }
-  ~PipeInPlaceOf() { restore(); }
+  ~RedirectedToPipe() { restore(); }
 
   void restore() { ::dup2(saved_.get(), fd_); }
   void close_reader() { reader_.reset(); }

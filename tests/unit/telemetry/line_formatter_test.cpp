@@ -1,3 +1,6 @@
+// Tests each format of an access log line, and that no text from a client or origin can break a
+// line's structure.
+
 #include "line_formatter.hpp"
 
 #include <climits>
@@ -71,7 +74,7 @@ TEST_F(LineFormat, TheDateFollowsTheOutcome) {
   EXPECT_THAT(formatter.format(outcome, {LogFormat::common}), testing::HasSubstr(":19:13:21 "));
 }
 
-TEST_F(LineFormat, UrlsLoseTheirSecrets) {
+TEST_F(LineFormat, CredentialsAndQueriesAreRemovedFromUrls) {
   EXPECT_EQ(logged_url("http://ana:p@ss@h/a@b?c@d"), "http://h/a@b?");
   EXPECT_EQ(logged_url("http://ana:pw@h?q", false), "http://h?q");
   EXPECT_EQ(logged_url("ana:pw@h:443"), "h:443");
@@ -140,7 +143,8 @@ TEST_F(LineFormat, Ipv6AgreesWithTheCLibraryForEveryPatternOfZeros) {
   }
 }
 
-// With `text` in every field that a client or an origin controls.
+// Checks the number of fields in each format, with `text` in every field that a client or an origin
+// controls.
 void check_shape_of_lines(const std::string& text) {
   Outcome outcome = a_miss();
   outcome.user = outcome.method = outcome.url = outcome.host = outcome.referer = text;

@@ -1,3 +1,6 @@
+// Tests the traffic counters, the host and reason tables, the time series and the Prometheus
+// output.
+
 #include "sepia/telemetry/metrics.hpp"
 
 #include <gmock/gmock.h>
@@ -78,14 +81,14 @@ TEST_F(MetricsTest, RatiosLeaveOutTunnelsDenialsAndPrefetches) {
   EXPECT_THAT(totals.requests_by_status, testing::ElementsAre(0, 0, 5, 0, 1, 0));
 }
 
-TEST_F(MetricsTest, HostsAreRankedByWhatTheyCost) {
+TEST_F(MetricsTest, HostsAreRankedByUplinkBytes) {
   record_mixed_traffic();
   EXPECT_THAT(metrics.snapshot().hosts,
               testing::ElementsAre(testing::FieldsAre("tls.example", 1, 0, 9700, 0),
                                    testing::FieldsAre("example.org", 4, 5050, 0, 3000)));
 }
 
-TEST_F(MetricsTest, AHeavyHostOutlastsAFloodOfNames) {
+TEST_F(MetricsTest, ABusyHostStaysInTheTableAmongManyOthers) {
   for (int i = 0; i < 20'000; ++i) {
     metrics.record({.host = fmt::format("{}.example", i), .origin_bytes = 1000});
     if (i % 5000 == 0) metrics.record({.host = "big\xff", .origin_bytes = 1'000'000});

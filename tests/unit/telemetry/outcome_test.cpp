@@ -1,3 +1,5 @@
+// Tests an outcome's Squid result tag and its Cache-Status text.
+
 #include <gtest/gtest.h>
 
 #include "fixtures.hpp"

@@ -1,3 +1,5 @@
+# Varnish's policy in the benchmark: the built-in one, with the origin as its only back end.
+
 vcl 4.1;
 
 backend origin {

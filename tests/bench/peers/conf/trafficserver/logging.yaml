@@ -1,3 +1,5 @@
+# Makes Traffic Server write an access log in Squid's format.
+
 logging:
   formats:
     - name: squid

@@ -1,3 +1,5 @@
+# Keeps Traffic Server's settings, state and logs in the run's own directory.
+
 prefix: /usr
 exec_prefix: /usr
 bindir: /usr/bin
