@@ -1,3 +1,5 @@
+# Page analysis, and the sandboxed child process that runs it.
+
 pkg_check_modules(semantics_libraries REQUIRED IMPORTED_TARGET
   gumbo icu-uc zlib libbrotlidec libzstd libseccomp)
 find_library(SEPIA_STEMMER stemmer REQUIRED)

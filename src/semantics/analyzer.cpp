@@ -1,3 +1,5 @@
+// Queues pages for analysis, and starts and replaces the child process that parses them.
+
 #include "sepia/semantics/analyzer.hpp"
 
 #include <algorithm>
@@ -23,8 +25,8 @@ constexpr Duration kLongestPause = 10min;
 // Keeps a message's length within 32 bits, and a page's within what ICU can index.
 constexpr std::uint64_t kLargestPage = 256 * kMiB;
 
-// Keeps a child running for as long as there are pages. A child is started only for a page, and
-// after a failed start not before a pause that doubles. Used by one thread.
+// Starts a child when a page needs one, and replaces a child that fails. After a failed start it
+// waits before the next attempt, and the wait doubles each time. Used by one thread.
 class Supervisor {
  public:
   Supervisor(const Options& options, std::stop_token stop, std::atomic<std::uint64_t>& restarts)
@@ -85,7 +87,7 @@ class QueuedAnalyzer final : public Analyzer {
     options_.max_page_size = std::min(options_.max_page_size, kLargestPage);
   }
 
-  // The waiting pages fail at once, so that each caller still gets its answer.
+  // The waiting jobs still run, and fail at once, so that every callback is called.
   ~QueuedAnalyzer() override {
     stop_.request_stop();
     pool_.stop(WorkerPool::WaitingJobs::run);
@@ -130,7 +132,7 @@ class QueuedAnalyzer final : public Analyzer {
   std::atomic<std::uint64_t> restarts_ = 0;
 
   std::stop_source stop_;
-  Supervisor supervisor_{options_, stop_.get_token(), restarts_};  // For the pool's one thread.
+  Supervisor supervisor_{options_, stop_.get_token(), restarts_};  // Used by the pool's thread.
   WorkerPool pool_{{.thread_name = "sepia-analyzer", .max_waiting = options_.queue_length}};
 };
 

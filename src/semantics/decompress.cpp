@@ -1,3 +1,5 @@
+// Decodes gzip, deflate, Brotli and Zstandard bodies, up to a limit on the output.
+
 #include "decompress.hpp"
 
 #include <algorithm>

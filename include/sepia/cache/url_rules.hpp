@@ -1,5 +1,8 @@
 #pragma once
 
+// Applies the cache.rules and cache.mirrors settings to a URL, which gives its cache key and its
+// caching policy.
+
 #include <map>
 #include <memory>
 #include <mutex>
@@ -16,11 +19,11 @@ class RE2;
 
 namespace sepia::cache {
 
-// What the operator's rules say of one URL.
+// How one URL is cached, according to the rules.
 struct UrlPolicy {
   bool store = true;
   http::Heuristic heuristic;
-  bool always_validate = false;  // A mirror's index.
+  bool always_validate = false;  // True for a mirror's package index or directory listing.
   // Both empty unless mirrors share the response: its key, and the URL that was asked for.
   std::string shared_key;
   std::string mirror_url;
@@ -31,8 +34,8 @@ struct UrlPolicy {
   }
 };
 
-// Immutable and thread-safe. A shared key is "mirror+SCHEME://NAME/PATH", which is no http::Url, so
-// only a mirror rule leads to one.
+// Immutable and thread-safe. A shared key is "mirror+SCHEME://NAME/PATH", which is not a valid
+// http::Url, so a client can reach one only through a mirror rule.
 class UrlRules {
  public:
   // Requires mirror rules as MirrorRule describes them. Throws Error for a bad pattern.
@@ -68,7 +71,8 @@ class UrlRules {
   std::map<std::string, Mirror, std::less<>> mirrors_;  // By prefix.
 };
 
-// The rules in force, for threads that a reload does not visit. Thread-safe.
+// Holds the current rules for threads that have no ConfigSnapshot, such as the admin listener's.
+// Thread-safe.
 class CurrentUrlRules {
  public:
   explicit CurrentUrlRules(std::shared_ptr<const UrlRules> rules) : rules_(std::move(rules)) {}

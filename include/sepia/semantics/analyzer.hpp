@@ -1,5 +1,8 @@
 #pragma once
 
+// The interface to page analysis, which turns stored HTML pages into summaries in a sandboxed child
+// process.
+
 #include <cstdint>
 #include <filesystem>
 #include <functional>
@@ -13,18 +16,18 @@
 
 namespace sepia::semantics {
 
-// The subcommand with which the analyzer starts its child. main() answers it with run_child().
+// The subcommand with which the analyzer starts its child. main() must call run_child() for it.
 inline constexpr std::string_view kChildCommand = "html-child";
 
 struct Options {
-  // A program that answers kChildCommand.
+  // The program to run with kChildCommand.
   std::filesystem::path program = "/proc/self/exe";
   // How much of a page is read, before and after decompression.
   std::uint64_t max_page_size = 512 * kKiB;
-  // The child's CPU time for one page, so that a busy machine costs no page its summary.
+  // The child's time for one page. It is CPU time, so that pages do not fail on a busy machine.
   Duration time_limit{2000};
   std::uint64_t memory_limit = 512 * kMiB;
-  // Pages that may wait for the child. More are shed.
+  // How many pages may wait for the child. Further ones are shed, which means not analysed.
   std::uint32_t queue_length = 16;
   // How long to wait for a child that uses no CPU time and gives no answer.
   Duration wait_limit{60'000};
@@ -38,7 +41,7 @@ struct Stats {
 };
 
 // Turns pages into summaries in a child process, because hostile markup can abort or stall Gumbo.
-// A page that does so loses its summary and nothing else. Thread-safe.
+// Such a page gets no summary, and has no other effect. Thread-safe.
 class Analyzer {
  public:
   using Done = std::function<void(std::optional<Summary>)>;
@@ -59,6 +62,10 @@ class Analyzer {
 
 // Whether a Content-Type value names a page that the analyzer reads.
 bool is_html(std::string_view content_type);
+
+// Whether a Content-Security-Policy value may keep a browser from fetching some image, font, script
+// or style sheet from the page's own origin. It errs on the side of true.
+bool may_block_own_objects(std::string_view security_policy, std::string_view page_url);
 
 // The child's main function. Returns its exit status.
 int run_child();

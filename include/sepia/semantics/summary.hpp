@@ -1,5 +1,8 @@
 #pragma once
 
+// The input and output of page analysis: an HTML document, and its terms, embedded objects and
+// links.
+
 #include <cstdint>
 #include <string>
 #include <vector>
@@ -14,7 +17,7 @@ struct Document {
   std::string body;
 };
 
-// No summary goes past these.
+// The limits on the size of a summary.
 inline constexpr std::size_t kMaxTerms = 64;
 inline constexpr std::size_t kMaxTermLength = 48;
 inline constexpr std::size_t kMaxEmbedded = 256;

@@ -1,3 +1,5 @@
+// Matches URLs against cache rules, and maps the URLs of mirrors to shared keys where that is safe.
+
 #include "sepia/cache/url_rules.hpp"
 
 #include <algorithm>
@@ -20,8 +22,8 @@ std::shared_ptr<const RE2> compile_pattern(const std::string& text) {
   return pattern;
 }
 
-// Whether every server takes the segment for a name in its directory. Some decode twice, read a
-// backslash as a slash, drop what follows a semicolon, or fold other characters into dots.
+// Whether every server treats the path segment as a plain file name. Some servers decode twice,
+// read a backslash as a slash, drop what follows a semicolon, or fold other characters into dots.
 bool is_plain_segment(std::string_view segment) {
   const std::string name = percent_decode(segment);
   return name.find_first_not_of(". ") != std::string::npos &&
@@ -45,7 +47,8 @@ bool changes_in_place(std::string_view path) {
          http::is_package_index(path);
 }
 
-// `query` is empty or starts with "?". Null if a parameter to drop might hide another from us.
+// Removes the named parameters from `query`, which is empty or starts with "?". Returns null if one
+// of them holds a semicolon, which some servers read as the start of another parameter.
 std::optional<std::string> without_parameters(std::string_view query,
                                               const std::vector<std::string>& names) {
   if (query.empty() || names.empty()) return std::string(query);

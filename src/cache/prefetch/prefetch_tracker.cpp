@@ -1,3 +1,5 @@
+// Counts used and wasted prefetches, and enforces the budgets and pauses of each host.
+
 #include "sepia/cache/prefetch_tracker.hpp"
 
 #include <algorithm>
@@ -30,7 +32,7 @@ PrefetchTracker::Start PrefetchTracker::begin(ObjectId resource, std::string_vie
   }
   by_resource_[resource] = running_.insert(running_.end(), {.id = resource, .host = &record});
   ++record.running;
-  ++mark_of(resource);
+  ++filter_count(resource);
   return Start::started;
 }
 
@@ -66,7 +68,7 @@ void PrefetchTracker::end(ObjectId resource, std::uint64_t bytes, std::optional<
 }
 
 bool PrefetchTracker::use(ObjectId id) {
-  if (mark_of(id) == 0) return false;
+  if (filter_count(id) == 0) return false;
   const std::scoped_lock held(mutex_);
   mark_overdue_as_wasted();
   const auto found = by_resource_.find(resource_of(id));
@@ -79,7 +81,7 @@ bool PrefetchTracker::use(ObjectId id) {
 }
 
 void PrefetchTracker::replaced(ObjectId id) {
-  if (mark_of(id) == 0) return;
+  if (filter_count(id) == 0) return;
   const std::scoped_lock held(mutex_);
   const auto found = by_resource_.find(resource_of(id));
   if (found == by_resource_.end()) return;
@@ -105,13 +107,13 @@ void PrefetchTracker::move_to(Prefetches::iterator entry, State state) {
   entry->state = state;
 }
 
-void PrefetchTracker::judge(const Prefetch& entry, bool used) {
+void PrefetchTracker::record_outcome(const Prefetch& entry, bool used) {
   ++(used ? stats_.used_objects : stats_.wasted_objects);
   (used ? stats_.used_bytes : stats_.wasted_bytes) += entry.bytes;
   Host& host = *entry.host;
   host.unused_bytes -= entry.bytes;
 
-  // What was fetched before a pause must not lengthen it.
+  // Objects that were fetched before a pause do not count toward the next one.
   const Time now = clock_.now();
   if (now < host.paused_until) return;
   ++(used ? host.used : host.wasted);
@@ -128,18 +130,18 @@ void PrefetchTracker::judge(const Prefetch& entry, bool used) {
 void PrefetchTracker::mark_overdue_as_wasted() {
   const Time now = clock_.now();
   while (!waiting_.empty() && now - waiting_.front().ended >= kUseTimeout) {
-    judge(waiting_.front(), false);
+    record_outcome(waiting_.front(), false);
     move_to(waiting_.begin(), State::wasted);
   }
 }
 
 void PrefetchTracker::retire(Prefetches::iterator entry, bool used) {
-  if (entry->state != State::wasted) judge(*entry, used);
+  if (entry->state != State::wasted) record_outcome(*entry, used);
   forget(entry);
 }
 
 void PrefetchTracker::forget(Prefetches::iterator entry) {
-  --mark_of(entry->id);
+  --filter_count(entry->id);
   by_resource_.erase(resource_of(entry->id));
   list_of(entry->state).erase(entry);
 }

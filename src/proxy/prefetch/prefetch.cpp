@@ -1,3 +1,5 @@
+// Runs the prefetches of one page, within the limits for each object, page and host.
+
 #include "prefetch/prefetch.hpp"
 
 #include <deque>
@@ -11,7 +13,8 @@ namespace {
 
 using cache::PrefetchTracker;
 
-// What selects variants, and what marks the request as forwarded. Nothing that identifies a user.
+// The fields that a prefetch copies from the page's request: those that select variants, and those
+// that mark it as forwarded. Cookies and credentials are never copied.
 constexpr std::array kInheritedFields{"Accept-Encoding", "Accept-Language", "User-Agent", "Via",
                                       "X-Forwarded-For"};
 
@@ -27,8 +30,9 @@ struct PagePrefetch {
   std::uint64_t bytes = 0;  // Received or announced.
 };
 
-// Any status but 200 may be for want of the browser's cookies. A cookie that is set would never
-// reach the browser, and what is not fresh it would have to ask for all the same.
+// Only a fresh 200 that sets no cookie is stored. Another status may be due to the missing cookies,
+// a Set-Cookie field would never reach the browser, and a stale response would need another request
+// anyway.
 bool is_worth_prefetching(const cache::OriginResponse& fetched) {
   const http::ResponseHead& response = fetched.response;
   return response.status == 200 && !response.fields.has("Set-Cookie") &&
@@ -38,7 +42,7 @@ bool is_worth_prefetching(const cache::OriginResponse& fetched) {
              .fresh(fetched.timing.received);
 }
 
-// One object's fetch, and its account in the ledger.
+// Fetches one object, and reports the result to the PrefetchTracker.
 class ObjectPrefetch {
  public:
   ObjectPrefetch(PagePrefetch& page, const http::Url& url)
@@ -56,7 +60,8 @@ class ObjectPrefetch {
     if (sent_) tracker_.end(resource_, context_.outcome.origin_bytes, stored_);
   }
 
-  // False if the page's other objects had better not be tried now.
+  // Returns false if a limit prevented the fetch, and so would prevent the page's other fetches
+  // too.
   net::Task<bool> run() {
     if (!options_.enabled || context_.worker.draining || page_.objects >= options_.page_objects ||
         page_.bytes >= options_.page_size) {
@@ -90,35 +95,36 @@ class ObjectPrefetch {
            access.allows_client(page_.requester.address) && !context_.denial_by_name();
   }
 
-  // Whether the object may grow to `size` within its own, the page's and the host's limits.
-  bool afford(std::uint64_t size) {
-    if (size <= afforded_) return true;
-    const std::uint64_t more = size - afforded_;
+  // Reserves room for the object to grow to `size`. False if that would pass the limit for the
+  // object, the page or the host.
+  bool reserve_up_to(std::uint64_t size) {
+    if (size <= reserved_) return true;
+    const std::uint64_t more = size - reserved_;
     if (size > options_.object_size || page_.bytes + more > options_.page_size ||
         !tracker_.reserve(resource_, more, limits_)) {
       return false;
     }
     page_.bytes += more;
-    afforded_ = size;
+    reserved_ = size;
     return true;
   }
 
-  // Gives the id of what it stored.
+  // Returns the id of the stored object, or null if nothing was stored.
   net::Task<std::optional<ObjectId>> fetch(cache::CacheWriter writer) {
     OriginFetch origin(context_, nullptr);
     if (!co_await origin.run(context_.request) || !is_worth_prefetching(origin.origin_response()) ||
-        !afford(origin.origin_response().length.value_or(0)) ||
+        !reserve_up_to(origin.origin_response().length.value_or(0)) ||
         writer.accept(origin.origin_response())) {
       co_return std::nullopt;
     }
     const ObjectId id = writer.id();
     FillTask task = make_fill_task(context_, origin, std::move(writer));
     task.needs_readers = false;
-    task.may_grow_to = [this](std::uint64_t size) { return afford(size); };
+    task.may_grow_to = [this](std::uint64_t size) { return reserve_up_to(size); };
     const auto fill_progress = task.fill_progress;
     co_await run_fill_task(std::move(task));
     context_.outcome.origin_bytes = fill_progress->unrecorded;
-    page_.bytes += fill_progress->unrecorded - std::min(afforded_, fill_progress->unrecorded);
+    page_.bytes += fill_progress->unrecorded - std::min(reserved_, fill_progress->unrecorded);
     co_return fill_progress->stored ? std::optional(id) : std::nullopt;
   }
 
@@ -128,12 +134,13 @@ class ObjectPrefetch {
   const PrefetchTracker::Budget limits_;
   PrefetchTracker& tracker_;
   ObjectId resource_ = 0;
-  std::uint64_t afforded_ = 0;
+  std::uint64_t reserved_ = 0;
   bool sent_ = false;
   std::optional<ObjectId> stored_;
 };
 
-// Several of these share a page's queue. One that is refused leaves its object to the others.
+// Several of these tasks share a page's queue. A task that meets a limit puts its URL back and
+// ends.
 net::Task<> drain_queue(std::shared_ptr<PagePrefetch> page) {
   while (!page->queue.empty()) {
     http::Url url = std::move(page->queue.front());

@@ -1,11 +1,14 @@
 #pragma once
 
+// Prefetch: fetches the images, styles and scripts of a page before the browser asks for them.
+
 #include "request/request_context.hpp"
 
 namespace sepia::proxy {
 
-// If prefetch is on and `page` turns out to be a page, fetches what it embeds once it is analysed,
-// under the rules of the client that asked for it. Requires that `page` has accepted a response.
+// If prefetch is on and `page` is storing HTML, arranges to fetch its embedded objects once it has
+// been analysed. The access rules of `trigger`'s client apply. Requires that `page` has accepted a
+// response.
 void prefetch_embedded(const RequestContext& trigger, cache::CacheWriter& page);
 
 }  // namespace sepia::proxy

@@ -1,3 +1,5 @@
+// Starts the child process, and exchanges messages with it within limits on CPU time and wall time.
+
 #include "child/child_process.hpp"
 
 #include <array>
@@ -24,7 +26,7 @@ namespace {
 // How often a wait looks at the clocks and for a stop request.
 constexpr int kCheckIntervalMs = 20;
 
-// Settings and their secrets may be in the environment, so only what runs the program passes.
+// The environment may hold secret settings, so the child gets only the variables that it needs.
 std::vector<std::string> child_environment() {
   // jemalloc would leave returned memory mapped, which counts against the next page's limit.
   std::vector<std::string> variables{"MALLOC_CONF=retain:false"};
@@ -133,7 +135,8 @@ bool ChildProcess::is_waiting() const {
   return ::poll(&watch, 1, 0) <= 0 && !is_stopped();
 }
 
-// A stopped child uses no CPU time, and the pages behind it would be shed for the whole wall time.
+// A child that was stopped by a signal never reaches its CPU limit. Without this check it would
+// hold up the queue until the wall-time limit.
 bool ChildProcess::is_stopped() const {
   siginfo_t change{};
   return ::waitid(P_PID, pid_, &change, WSTOPPED | WNOHANG | WNOWAIT) == 0 && change.si_pid != 0;
@@ -163,7 +166,8 @@ bool ChildProcess::receive(char* into, std::size_t size, const Deadline& deadlin
   return true;
 }
 
-// The deadline is checked even while bytes flow, so that a trickle cannot hold the parent.
+// The deadline is checked even while bytes flow, so that a slow reply cannot delay the parent for
+// ever.
 bool ChildProcess::wait_for(short events, const Deadline& deadline) const {
   pollfd watch{socket_.get(), events, 0};
   while (!deadline.stop.stop_requested() && cpu_time() < deadline.cpu_time &&
@@ -174,7 +178,7 @@ bool ChildProcess::wait_for(short events, const Deadline& deadline) const {
   return false;
 }
 
-// Zero where the kernel will not tell, which leaves the wall-clock limit.
+// Zero if the child's clock cannot be read. Only the wall-time limit applies then.
 std::chrono::nanoseconds ChildProcess::cpu_time() const {
   clockid_t clock{};
   timespec used{};

@@ -1,5 +1,7 @@
 #pragma once
 
+// The parent's handle on the child process that parses pages.
+
 #include <chrono>
 #include <filesystem>
 #include <optional>
@@ -14,8 +16,8 @@
 
 namespace sepia::semantics {
 
-// The parent's hold on a running child. The kernel kills the child when the thread that made it
-// ends, so that thread must own it.
+// The kernel kills the child when the thread that started it ends, so that thread must own this
+// object.
 class ChildProcess {
  public:
   struct Timeouts {
@@ -32,10 +34,11 @@ class ChildProcess {
   ~ChildProcess();
 
   // Sends a message and returns the reply. Null if the child died, was stopped, ran out of time or
-  // announced too long a reply, or on a stop request; the child is then of no more use.
+  // announced too long a reply, or on a stop request; the caller must then destroy this object.
   std::optional<std::string> exchange(std::string_view message, const Timeouts& timeout);
 
-  // False if it has died, is stopped, or has spoken without being asked.
+  // Whether the child is ready for a message. False if it has died, is stopped, or has sent
+  // unexpected data.
   bool is_waiting() const;
 
  private:

@@ -1,3 +1,5 @@
+// Encodes, decodes and validates the messages between the analyzer and its child process.
+
 #include "child/protocol.hpp"
 
 #include <algorithm>

@@ -7,10 +7,10 @@
 
 #include "sepia/semantics/summary.hpp"
 
-// What the analyzer and its child say to each other over a socket, the child's standard input.
-// Each message is a 32-bit length and that many bytes. The parent sends ChildLimits; the child
-// answers kReady, or why it cannot work. Then each Document gets a Summary, or an empty message for
-// none.
+// The messages between the analyzer and its child, sent over a socket that is the child's standard
+// input. Each message is a 32-bit length and that many bytes. The parent sends ChildLimits; the
+// child answers kReady, or why it cannot work. Then each Document gets a Summary, or an empty
+// message for none.
 namespace sepia::semantics::protocol {
 
 using Length = std::uint32_t;
@@ -32,7 +32,8 @@ std::string encode(const Summary& summary);
 
 std::optional<ChildLimits> decode_limits(std::string_view message);
 std::optional<Document> decode_document(std::string_view message);
-// A page may have taken the child over, so this holds the message to all that Summary promises.
+// A hostile page may have compromised the child, so this checks every limit and invariant of
+// Summary.
 std::optional<Summary> decode_summary(std::string_view message);
 
 // The child's end. Both block, and fail once the parent has gone.

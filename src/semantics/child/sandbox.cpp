@@ -1,3 +1,5 @@
+// Confines the child process with resource limits and a seccomp filter.
+
 #include "child/sandbox.hpp"
 
 #include <algorithm>
@@ -26,15 +28,17 @@ void lower_limit(int resource, rlim_t value, std::string_view name) {
   if (setrlimit(resource, &limit) != 0) throw Error("cannot limit {}: {}", name, errno_text(errno));
 }
 
-// The limit starts from here, since libraries and sanitizers map far more than they use.
+// The memory limit is added to this size, since libraries and sanitizers map far more than they
+// use.
 std::uint64_t mapped_bytes() {
   std::uint64_t pages = 0;
   if (!(std::ifstream("/proc/self/statm") >> pages)) throw Error("cannot read /proc/self/statm");
   return pages * sysconf(_SC_PAGESIZE);
 }
 
-// Both are courtesies, so a refusal is no reason to stop.
-void give_way_to_others() {
+// Lowers the CPU priority, and makes this process the OOM killer's first choice. Neither is needed
+// for safety, so failures are ignored.
+void lower_priorities() {
   setpriority(PRIO_PROCESS, 0, std::max(kNiceness, getpriority(PRIO_PROCESS, 0)));
   std::ofstream("/proc/self/oom_score_adj") << 1000;
 }
@@ -87,7 +91,7 @@ void filter_system_calls() {
 void enter_sandbox(std::uint64_t memory_limit) {
   prctl(PR_SET_NAME, "sepia-html");
   prctl(PR_SET_PDEATHSIG, SIGKILL);
-  give_way_to_others();
+  lower_priorities();
   const std::uint64_t mapped = mapped_bytes();
   lower_limit(RLIMIT_AS, mapped + std::min(memory_limit, RLIM_INFINITY - mapped), "memory");
   lower_limit(RLIMIT_CORE, 0, "core dumps");

@@ -1,3 +1,5 @@
+// Detects a page's character encoding, and converts text with ICU.
+
 #include "html/charset.hpp"
 
 #include <algorithm>

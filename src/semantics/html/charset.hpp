@@ -1,5 +1,7 @@
 #pragma once
 
+// Character encodings of HTML pages.
+
 #include <optional>
 #include <string>
 #include <string_view>

@@ -1,3 +1,5 @@
+// Parses a page with Gumbo, and collects its visible text and the URLs that it refers to.
+
 #include "html/markup.hpp"
 
 #include <algorithm>
@@ -8,43 +10,22 @@
 
 #include "sepia/util/text.hpp"
 
+#include "html/eager.hpp"
+#include "html/element.hpp"
+
 namespace sepia::semantics {
 namespace {
-
-constexpr std::string_view kHtmlSpace = " \t\n\f\r";
 
 // A word may run across the edges of these elements.
 constexpr std::array kInlineTags{GUMBO_TAG_ABBR,  GUMBO_TAG_B,      GUMBO_TAG_BIG,  GUMBO_TAG_EM,
                                  GUMBO_TAG_FONT,  GUMBO_TAG_I,      GUMBO_TAG_MARK, GUMBO_TAG_S,
                                  GUMBO_TAG_SMALL, GUMBO_TAG_STRONG, GUMBO_TAG_U,    GUMBO_TAG_WBR};
 // The text in these is not shown.
-constexpr std::array kUnseenTags{GUMBO_TAG_SCRIPT, GUMBO_TAG_STYLE,   GUMBO_TAG_NOSCRIPT,
-                                 GUMBO_TAG_IFRAME, GUMBO_TAG_NOEMBED, GUMBO_TAG_NOFRAMES};
+constexpr std::array kInvisibleTags{GUMBO_TAG_SCRIPT, GUMBO_TAG_STYLE,   GUMBO_TAG_NOSCRIPT,
+                                    GUMBO_TAG_IFRAME, GUMBO_TAG_NOEMBED, GUMBO_TAG_NOFRAMES};
 constexpr std::array<std::string_view, 7> kFetchedRelations{
     "stylesheet", "icon", "apple-touch-icon", "mask-icon", "preload", "modulepreload", "manifest"};
 constexpr std::array<std::string_view, 3> kLinkedRelations{"next", "prev", "prefetch"};
-
-bool is_among(const auto& list, const auto& value) {
-  return std::ranges::find(list, value) != list.end();
-}
-
-void skip_any(std::string_view& text, std::string_view characters) {
-  text.remove_prefix(std::min(text.find_first_not_of(characters), text.size()));
-}
-
-std::string_view take_until(std::string_view& text, std::string_view characters) {
-  const std::string_view taken = text.substr(0, text.find_first_of(characters));
-  text.remove_prefix(taken.size());
-  return taken;
-}
-
-// Whether a space-separated list holds any of `wanted`.
-bool has_token(std::string_view list, const auto& wanted) {
-  for (skip_any(list, kHtmlSpace); !list.empty(); skip_any(list, kHtmlSpace)) {
-    if (is_among(wanted, to_lower(take_until(list, kHtmlSpace)))) return true;
-  }
-  return false;
-}
 
 // "a.png 1x, b,c.png 2x": a URL ends at a space, and may hold commas.
 void read_srcset(std::string_view srcset, std::vector<std::string>& out) {
@@ -81,11 +62,6 @@ void read_css(std::string_view css, std::vector<std::string>& out) {
   }
 }
 
-std::string_view attribute(const GumboElement& element, const char* name) {
-  const GumboAttribute* found = gumbo_get_attribute(&element.attributes, name);
-  return found == nullptr ? "" : found->value;
-}
-
 void read_references(const GumboElement& element, Markup& markup) {
   const auto add = [&](std::vector<std::string>& list, const char* name) {
     if (const std::string_view url = attribute(element, name); !url.empty()) list.emplace_back(url);
@@ -96,8 +72,14 @@ void read_references(const GumboElement& element, Markup& markup) {
       add(markup.links, "href");
       break;
     case GUMBO_TAG_BASE:
-      if (!markup.base && gumbo_get_attribute(&element.attributes, "href") != nullptr) {
+      if (!markup.base && has_attribute(element, "href")) {
         markup.base = attribute(element, "href");
+        markup.eager.clear();  // A browser has resolved the earlier references without this base.
+      }
+      break;
+    case GUMBO_TAG_META:
+      if (iequals(attribute(element, "http-equiv"), "Content-Security-Policy")) {
+        markup.security_policy.append(attribute(element, "content")).append(",");
       }
       break;
     case GUMBO_TAG_LINK:
@@ -145,77 +127,64 @@ void read_references(const GumboElement& element, Markup& markup) {
   read_css(attribute(element, "style"), markup.embedded);
 }
 
-// Gumbo does not know the picture element, where the browser picks among the sources before an img.
-bool follows_source(const GumboNode& node) {
-  constexpr std::size_t kReach = 4;  // Past white space and comments.
-  const GumboVector& siblings = node.parent->v.element.children;
-  const std::size_t index = std::min<std::size_t>(node.index_within_parent, siblings.length);
-  for (std::size_t i = index - std::min(index, kReach); i < index; ++i) {
-    const auto* sibling = static_cast<const GumboNode*>(siblings.data[i]);
-    if (sibling->type == GUMBO_NODE_ELEMENT && sibling->v.element.tag == GUMBO_TAG_SOURCE) {
-      return true;
+// Gumbo parses as a browser without scripts does, and may move the content of a noscript element
+// out of it. So that content is recognised by its place in the source text.
+class NoscriptRange {
+ public:
+  explicit NoscriptRange(std::string_view html) : html_(html) {}
+
+  // Call for each element in turn. Returns whether it lies in a noscript element.
+  bool contains(const GumboElement& element) {
+    const std::size_t offset = element.start_pos.offset;
+    if (offset > begin_ && offset < end_) return true;
+    if (element.tag != GUMBO_TAG_NOSCRIPT) return false;
+    begin_ = offset;
+    end_ = html_.find("</", offset);
+    while (end_ != std::string_view::npos && !istarts_with(html_.substr(end_), "</noscript")) {
+      end_ = html_.find("</", end_ + 1);
     }
+    return true;
   }
-  return false;
-}
 
-// What the element makes a browser fetch whatever its screen and scroll position; empty if nothing.
-std::string_view eager_reference(const GumboNode& node) {
-  constexpr std::array<std::string_view, 3> kEager{"stylesheet", "preload", "modulepreload"};
-  constexpr std::array<std::string_view, 1> kOptional{"alternate"};
-  const GumboElement& element = node.v.element;
-  const auto has = [&](const char* name) {
-    return gumbo_get_attribute(&element.attributes, name) != nullptr;
-  };
-  switch (element.tag) {
-    case GUMBO_TAG_IMG:
-      return has("srcset") || iequals(attribute(element, "loading"), "lazy") || follows_source(node)
-                 ? ""
-                 : attribute(element, "src");
-    case GUMBO_TAG_SCRIPT:
-      return has("nomodule") ? "" : attribute(element, "src");
-    case GUMBO_TAG_LINK:
-      return has_token(attribute(element, "rel"), kEager) &&
-                     !has_token(attribute(element, "rel"), kOptional) && !has("imagesrcset") &&
-                     !has("disabled")
-                 ? attribute(element, "href")
-                 : "";
-    case GUMBO_TAG_VIDEO:
-      return attribute(element, "poster");
-    default:
-      return "";
-  }
-}
+ private:
+  std::string_view html_;
+  std::size_t begin_ = 0;
+  std::size_t end_ = 0;
+};
 
-// A loop with its own stack, because a tree can be deeper than the call stack allows.
-void read_tree(const GumboNode* root, Markup& markup) {
+// Walks the tree without recursion, because a tree can be deeper than the call stack allows.
+void read_tree(const GumboNode* root, std::string_view html, Markup& markup) {
   struct Step {
-    const GumboNode* node = nullptr;  // Null for the end of an element that ends a word.
-    bool seen = true;
+    const GumboNode* node =
+        nullptr;  // Null marks the end of a block element, which also ends a word.
+    bool visible = true;
   };
   std::vector<Step> steps{{root}};
+  NoscriptRange noscript(html);
   while (!steps.empty()) {
-    const auto [node, seen] = steps.back();
+    const auto [node, visible] = steps.back();
     steps.pop_back();
     if (node == nullptr || node->type == GUMBO_NODE_WHITESPACE) {
       markup.text += ' ';
     } else if (node->type == GUMBO_NODE_TEXT || node->type == GUMBO_NODE_CDATA) {
-      if (seen) markup.text += node->v.text.text;
+      if (visible) markup.text += node->v.text.text;
       if (node->parent->v.element.tag == GUMBO_TAG_STYLE) {
         read_css(node->v.text.text, markup.embedded);
       }
     } else if (node->type == GUMBO_NODE_ELEMENT) {
       const GumboElement& element = node->v.element;
       read_references(element, markup);
-      if (const auto url = eager_reference(*node); seen && !url.empty())
-        markup.eager.emplace_back(url);
+      if (!noscript.contains(element) && visible) {
+        if (const auto url = eager_reference(*node); !url.empty()) markup.eager.emplace_back(url);
+      }
       if (!is_among(kInlineTags, element.tag)) {
         markup.text += ' ';
         steps.emplace_back();
       }
-      const bool children_seen = seen && !is_among(kUnseenTags, element.tag);
+      const bool children_visible = visible && !is_among(kInvisibleTags, element.tag);
       for (unsigned i = element.children.length; i-- > 0;) {
-        steps.push_back({static_cast<const GumboNode*>(element.children.data[i]), children_seen});
+        steps.push_back(
+            {static_cast<const GumboNode*>(element.children.data[i]), children_visible});
       }
     }
   }
@@ -239,7 +208,7 @@ Markup parse_markup(std::string_view html) {
   Markup markup;
   markup.language = attribute(root->v.element, "lang");
   if (markup.language.empty()) markup.language = attribute(root->v.element, "xml:lang");
-  read_tree(root, markup);
+  read_tree(root, html, markup);
   return markup;
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// The HTML parser, which extracts text and references from a page.
+
 #include <optional>
 #include <string>
 #include <string_view>
@@ -7,14 +9,15 @@
 
 namespace sepia::semantics {
 
-// What a page holds, with references as its author wrote them.
+// The references are not yet resolved against the page's URL.
 struct Markup {
   std::string text;  // What a reader sees.
   std::string language;
   std::optional<std::string> base;
   std::vector<std::string> embedded;
   std::vector<std::string> links;
-  std::vector<std::string> eager;
+  std::vector<std::string> eager;  // See eager_reference().
+  std::string security_policy;     // From meta elements, as in the Content-Security-Policy field.
 };
 
 // Parses UTF-8 with Gumbo. On hostile input it may abort, run for minutes or exhaust memory, so

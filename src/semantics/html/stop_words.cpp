@@ -1,3 +1,5 @@
+// The stop words of English, Portuguese, Spanish, French, German and Italian.
+
 #include "html/stop_words.hpp"
 
 #include <vector>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Stop words, which are left out of a page's terms and also reveal its language.
+
 #include <span>
 #include <string_view>
 #include <unordered_set>

@@ -1,3 +1,5 @@
+// Runs the steps of page analysis in order: decompress, decode, parse, extract terms, resolve URLs.
+
 #include "html/summarise.hpp"
 
 #include <unordered_set>
@@ -15,10 +17,10 @@ namespace sepia::semantics {
 namespace {
 
 // Turns a page's references into a summary's URLs.
-class Resolver {
+class ReferenceResolver {
  public:
-  Resolver(std::string_view page_url, const std::optional<std::string>& base,
-           const Charset& charset)
+  ReferenceResolver(std::string_view page_url, const std::optional<std::string>& base,
+                    const Charset& charset)
       : charset_(charset), base_(resolve_url(page_url, nullptr)) {
     if (base_) page_ = base_->to_string();
     if (!base) return;
@@ -58,11 +60,12 @@ std::optional<Summary> summarise(Document document, std::size_t max_page_size) {
   if (!body) return std::nullopt;
   const Charset charset = Charset::detect(*body, document.content_type);
   const Markup markup = parse_markup(charset.to_utf8(*body));
-  const Resolver resolver(document.url, markup.base, charset);
+  const ReferenceResolver resolver(document.url, markup.base, charset);
+  const bool is_restricted = may_block_own_objects(markup.security_policy, document.url);
   return Summary{.terms = extract_terms(markup.text, markup.language),
                  .embedded = resolver.resolve_all(markup.embedded, kMaxEmbedded),
                  .links = resolver.resolve_all(markup.links, kMaxLinks),
-                 .eager = resolver.resolve_all(markup.eager, kMaxEmbedded)};
+                 .eager = resolver.resolve_all(markup.eager, is_restricted ? 0 : kMaxEmbedded)};
 }
 
 bool is_html(std::string_view content_type) {

@@ -1,5 +1,7 @@
 #pragma once
 
+// The entry point of page analysis inside the child process.
+
 #include <optional>
 
 #include "sepia/semantics/summary.hpp"

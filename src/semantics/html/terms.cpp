@@ -1,3 +1,5 @@
+// Splits text into words with ICU, drops stop words, stems the rest with Snowball, and counts them.
+
 #include "html/terms.hpp"
 
 #include <algorithm>
@@ -20,11 +22,11 @@ namespace {
 
 struct WordUse {
   std::uint32_t count = 0;
-  bool meaningful = false;  // Unlike a lone letter, which still hints at the language.
+  bool meaningful = false;  // False for a single letter, which only helps to guess the language.
 };
 using WordCounts = std::unordered_map<std::string, WordUse>;
 
-// Case and compatibility forms folded, and soft hyphens gone.
+// Folds case and compatibility forms, and removes soft hyphens.
 icu::UnicodeString fold_text(std::string_view text) {
   UErrorCode status = U_ZERO_ERROR;
   const icu::Normalizer2* folder = icu::Normalizer2::getNFKCCasefoldInstance(status);
@@ -48,7 +50,8 @@ WordCounts count_words(std::string_view text) {
        end != icu::BreakIterator::DONE; start = end, end = breaker->next()) {
     const std::int32_t kind = breaker->getRuleStatus();
     const UChar32 first = folded.char32At(start);
-    // Numbers and punctuation. A word such as "mp3" has the status of a number.
+    // Skips numbers and punctuation. ICU classes a word such as "mp3" as a number, so the first
+    // character decides.
     if (kind < UBRK_WORD_NUMBER || u_isUAlphabetic(first) == 0) continue;
     word.clear();
     folded.tempSubStringBetween(start, end).toUTF8String(word);
@@ -84,7 +87,7 @@ std::string primary_language(std::string_view tag) {
   return valid ? language : "";
 }
 
-// English stop words go in every language, since few pages are free of English.
+// English stop words count in every language, since most pages contain some English.
 bool is_stop_word(std::string_view word, std::string_view language) {
   return std::ranges::any_of(stop_word_lists(), [&](const StopWords& list) {
     return (list.language == language || list.language == "en") && list.words.contains(word);
@@ -118,27 +121,27 @@ std::vector<Summary::Term> extract_terms(std::string_view text, std::string_view
   std::string language = primary_language(language_tag);
   if (language.empty()) language = guess_language(counts);
 
-  struct Tally {
+  struct StemUse {
     std::uint32_t count = 0;
     std::string_view word;
     std::uint32_t word_count = 0;
   };
-  std::unordered_map<std::string, Tally> stems;
+  std::unordered_map<std::string, StemUse> stems;
   Stemmer stemmer(language);
   for (const auto& [word, use] : counts) {
     if (!use.meaningful || is_stop_word(word, language)) continue;
-    Tally& tally = stems[stemmer.stem(word)];
-    tally.count += use.count;
-    if (use.count > tally.word_count || (use.count == tally.word_count && word < tally.word)) {
-      tally.word = word;
-      tally.word_count = use.count;
+    StemUse& total = stems[stemmer.stem(word)];
+    total.count += use.count;
+    if (use.count > total.word_count || (use.count == total.word_count && word < total.word)) {
+      total.word = word;
+      total.word_count = use.count;
     }
   }
 
   std::vector<Summary::Term> terms;
   terms.reserve(stems.size());
-  for (const auto& [stem, tally] : stems) {
-    terms.push_back({stem, tally.count, std::string(tally.word)});
+  for (const auto& [stem, total] : stems) {
+    terms.push_back({stem, total.count, std::string(total.word)});
   }
   const std::size_t kept = std::min(terms.size(), kMaxTerms);
   std::partial_sort(terms.begin(), terms.begin() + static_cast<std::ptrdiff_t>(kept), terms.end(),

@@ -1,5 +1,7 @@
 #pragma once
 
+// Extraction of the terms that say what a page is about.
+
 #include <string_view>
 #include <vector>
 

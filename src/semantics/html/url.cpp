@@ -1,3 +1,5 @@
+// Parses, resolves and percent-encodes references by the WHATWG URL standard.
+
 #include "html/url.hpp"
 
 #include <algorithm>
@@ -14,8 +16,9 @@
 namespace sepia::semantics {
 namespace {
 
-// Encoded besides controls, space and non-ASCII.
-constexpr std::string_view kEncodedInPath = "\"<>^`{}";
+// What is percent-encoded, besides controls, space and non-ASCII. Chromium encodes "|" in a path,
+// though the URL standard does not.
+constexpr std::string_view kEncodedInPath = "\"<>^`{|}";
 constexpr std::string_view kEncodedInQuery = "\"#<>'";  // Transcoding can make a "#".
 constexpr std::string_view kForbiddenInHost = "#%/:<>?@[\\]^|";
 
@@ -104,7 +107,8 @@ std::optional<std::string> canonical_authority(std::string_view text, std::strin
   return host;
 }
 
-// Walks `relative` from `directory`, which starts and ends with a slash.
+// Appends the path `relative` to `directory`, and resolves "." and "..". `directory` starts and
+// ends with a slash.
 std::string follow_path(std::string directory, std::string_view relative) {
   const std::vector<std::string_view> segments = split(relative, '/');
   for (const std::string_view& segment : segments) {

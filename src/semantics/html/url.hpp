@@ -1,5 +1,7 @@
 #pragma once
 
+// Turns the references in a page into the URLs that a browser would request.
+
 #include <optional>
 #include <string>
 #include <string_view>

@@ -1,3 +1,6 @@
+// Tests prefetch through the whole proxy: what is fetched, the limits, and how its bytes are
+// counted.
+
 #include "scenario/scenario.hpp"
 
 namespace sepia::test {
@@ -21,7 +24,8 @@ class Prefetch : public Scenario {
   }
   cache::PrefetchStats stats() { return service().cache().stats().prefetch; }
 
-  // Until the page's prefetches have begun. Each step takes the I/O thread one more turn.
+  // Requests a page, and waits until its prefetches have begun. That takes several hand-overs
+  // between the cache's threads and the I/O thread.
   void open(std::string_view html, std::string_view fields = {}) {
     const std::string path = fmt::format("/page{}", ++pages_);
     origin.on(path, response(200, kPageFields, html));
@@ -31,7 +35,7 @@ class Prefetch : public Scenario {
       service().cache().wait_until_idle();
     }
   }
-  // Until they have all ended.
+  // Requests a page, and waits until its prefetches have ended.
   void load(std::string_view html, std::string_view fields = {}) {
     open(html, fields);
     await_end();
@@ -139,7 +143,7 @@ TEST_F(Prefetch, StoresNoRefusalThatCookiesWouldHaveAvoided) {
 }
 
 TEST_F(Prefetch, ObeysAccessRulesAndCacheRules) {
-  // The page is let in under the old rules, and its objects meet the new.
+  // The page is requested under the old rules, and its objects are checked against the new ones.
   for (const char* setting : {R"(access.rules=[{action="deny", clients=["127.0.0.1"]}])",
                               R"(access.rules=[{action="deny", networks=["127.0.0.1"]}])",
                               R"(cache.rules=[{pattern='png$', store=false}])"}) {

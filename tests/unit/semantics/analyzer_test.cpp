@@ -1,3 +1,6 @@
+// Tests the analyzer with real child processes: hostile pages, a misbehaving child, the sandbox and
+// the message format.
+
 #include "sepia/semantics/analyzer.hpp"
 
 #include <array>
@@ -124,9 +127,9 @@ TEST(Analyzer, GivesUpOnAChildThatHangs) {
 
 TEST(Analyzer, ReplacesAChildThatSendsABadReply) {
   const auto analyzer = faulty_analyzer();
-  for (const char* order : {"huge reply", "bad reply"}) {
+  for (const char* command : {"huge reply", "bad reply"}) {
     const pid_t before = child_pid(*analyzer);
-    EXPECT_FALSE(analyzer->analyse(page(order)));
+    EXPECT_FALSE(analyzer->analyse(page(command)));
     EXPECT_NE(child_pid(*analyzer), before);
   }
 }
@@ -231,19 +234,19 @@ TEST(Sandbox, BusyChildDiesWithItsParent) {
   prctl(PR_SET_CHILD_SUBREAPER, 0);
 }
 
-TEST(Wire, RefusesSummariesThatBreakTheContract) {
+TEST(ChildProtocol, RefusesSummariesThatBreakTheContract) {
   const Summary good{{{"b", 2, "bs"}, {"a", 1, "as"}}, {"http://a/x"}, {"https://a/"}};
   const std::string encoded = protocol::encode(good);
   EXPECT_EQ(protocol::decode_summary(encoded), good);
   for (std::size_t size = 0; size < encoded.size(); ++size) {
     EXPECT_FALSE(protocol::decode_summary(encoded.substr(0, size)));
   }
-  Summary crowded;
+  Summary too_many_links;
   for (std::size_t i = 0; i <= kMaxLinks; ++i) {
-    crowded.links.push_back("http://a/" + std::to_string(i));
+    too_many_links.links.push_back("http://a/" + std::to_string(i));
   }
   for (const Summary& bad : std::vector<Summary>{
-           crowded,
+           too_many_links,
            {.terms = {{"a", 1, "a"}, {"b", 2, "b"}}},
            {.terms = {{"a", 1, "a"}, {"a", 1, "a"}}},
            {.terms = {{"a", 0, "a"}}},

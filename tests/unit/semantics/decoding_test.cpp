@@ -1,3 +1,5 @@
+// Tests decompression and charset detection of pages.
+
 #include <brotli/encode.h>
 #include <gmock/gmock.h>
 #include <zstd.h>

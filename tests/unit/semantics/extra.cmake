@@ -1,4 +1,4 @@
-# The real child, and one that misbehaves as each page tells it to.
+# Builds the two child programs that the tests run: the real parser, and one that misbehaves.
 foreach(child real_child faulty_child)
   add_executable(semantics_${child} "${CMAKE_CURRENT_LIST_DIR}/child/${child}.cpp")
   target_link_libraries(semantics_${child} PRIVATE sepia_semantics)

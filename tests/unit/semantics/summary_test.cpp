@@ -1,3 +1,5 @@
+// Tests what a summary holds: terms, embedded objects, links and their URLs.
+
 #include <gmock/gmock.h>
 
 #include "sepia/semantics/analyzer.hpp"
@@ -26,7 +28,7 @@ std::vector<std::string> in_dir(std::vector<std::string> names) {
   return names;
 }
 
-TEST(Terms, EagerObjectsAreThoseThatEveryBrowserFetches) {
+TEST(References, EagerObjectsAreThoseThatEveryBrowserFetches) {
   const Summary summary = summary_of(R"(<link rel=stylesheet href=a.css><script src=a.js></script>
       <link rel="alternate stylesheet" href=b.css><link rel=icon href=i.ico>
       <script nomodule src=old.js></script><style>p { background: url(p.png) }</style>
@@ -34,6 +36,25 @@ TEST(Terms, EagerObjectsAreThoseThatEveryBrowserFetches) {
       <picture><source srcset=e.avif> <img src=e.png></picture><noscript><img src=f.png></noscript>
       <video poster=v.png src=v.mp4></video><iframe src=frame></iframe><a href=link>x</a>)");
   EXPECT_EQ(summary.eager, in_dir({"a.css", "a.js", "a.png", "v.png"}));
+}
+
+TEST(References, NoneIsEagerBeforeTheBaseOrUnderARestrictivePolicy) {
+  EXPECT_THAT(summary_of("<link rel=stylesheet href=a><base href=/v1/><img src=b>").eager,
+              ElementsAre("http://site.example/v1/b"));
+  const auto eager_under = [](const std::string& policy) {
+    return summary_of("<meta http-equiv=content-security-policy content=\"" + policy +
+                      "\"><img src=a>")
+        .eager;
+  };
+  for (const char* policy : {"", "frame-ancestors 'none'", "default-src 'SELF' data:; img-src *"}) {
+    EXPECT_EQ(eager_under(policy), in_dir({"a"})) << policy;
+  }
+  for (const char* policy :
+       {"base-uri 'self'; img-src cdn.example", "script-src * 'strict-dynamic'",
+        "img-src *, default-src 'none'", "upgrade-insecure-requests"}) {
+    EXPECT_THAT(eager_under(policy), IsEmpty()) << policy;
+  }
+  EXPECT_FALSE(may_block_own_objects("upgrade-insecure-requests", "https://site.example/"));
 }
 
 TEST(Terms, AreStemmedCountedAndFreeOfStopWords) {
@@ -137,6 +158,7 @@ TEST(Url, ResolvesAsBrowsersDo) {
            {"../../../../g", "http://a/g"},
            {"x/%2E%2e/./g/.", "http://a/b/c/g/"},
            {"/x//../g", "http://a/x/g"},
+           {"a|b?c|d", "http://a/b/c/a%7Cb?c|d"},
            {"http:g", "http://a/b/c/g"},
            {"https:g", "https://g/"},
            {"\\\\h\\x?\\", "http://h/x?\\"},

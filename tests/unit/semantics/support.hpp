@@ -1,5 +1,7 @@
 #pragma once
 
+// Builds pages and compressed bodies for the tests of page analysis.
+
 #include <string>
 #include <string_view>
 #include <vector>

@@ -1,3 +1,5 @@
+// Tests that a mirror's package indexes are always revalidated and never shared.
+
 #include <gtest/gtest.h>
 
 #include "sepia/cache/url_rules.hpp"

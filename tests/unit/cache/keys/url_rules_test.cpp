@@ -1,3 +1,5 @@
+// Tests the cache keys that mirror rules give to URLs.
+
 #include "sepia/cache/url_rules.hpp"
 
 #include <gtest/gtest.h>

@@ -1,3 +1,5 @@
+// Tests that the prefetch tracker's size is bounded.
+
 #include "sepia/cache/prefetch_tracker.hpp"
 
 #include <gtest/gtest.h>
@@ -10,7 +12,7 @@ class StoppedClock final : public Clock {
   Time now() const override { return {}; }
 };
 
-TEST(PrefetchTracker, WritesOffItsOldestEntryWhenFull) {
+TEST(PrefetchTracker, CountsItsOldestEntryAsWastedWhenFull) {
   const StoppedClock clock;
   PrefetchTracker tracker(clock, 1);
   const auto id = [](std::size_t number) { return ObjectId{number + 1} << kVariantBits; };

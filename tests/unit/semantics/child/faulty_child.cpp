@@ -1,4 +1,5 @@
-// Speaks the child's protocol, and takes each page's body as an order.
+// A stand-in for the parser's process. It reads each page's body as a command, such as "hang", so
+// that tests can make it misbehave or report on its sandbox.
 
 #include <csignal>
 #include <cstdlib>
@@ -55,23 +56,23 @@ int main() {
   if (!limits) return 1;
   protocol::send_to_parent(protocol::kReady);
   while (const auto request = protocol::receive_from_parent()) {
-    const std::string order = protocol::decode_document(*request)->body;
+    const std::string command = protocol::decode_document(*request)->body;
     Summary reply;
-    if (order == "hang") pause();
-    if (order == "sleep") usleep(300'000);
-    if (order == "spin") {
+    if (command == "hang") pause();
+    if (command == "sleep") usleep(300'000);
+    if (command == "spin") {
       for (volatile bool forever = true; forever;) {
       }
     }
-    if (order == "huge reply") {
+    if (command == "huge reply") {
       const protocol::Length length = protocol::kMaxReply + 1;
       if (write(STDIN_FILENO, &length, sizeof length) > 0) pause();
     }
-    if (order == "bad reply") reply.links.emplace_back("http://a/\r\nInjected: 1");
-    if (order == "pid") note(reply, std::to_string(getpid()));
-    if (order == "inheritance") reply = list_inheritance();
-    if (order == "sandbox") sepia::semantics::enter_sandbox(limits->memory);
-    if (order == "abilities") reply = list_abilities("/proc/self/exe", limits->memory);
+    if (command == "bad reply") reply.links.emplace_back("http://a/\r\nInjected: 1");
+    if (command == "pid") note(reply, std::to_string(getpid()));
+    if (command == "inheritance") reply = list_inheritance();
+    if (command == "sandbox") sepia::semantics::enter_sandbox(limits->memory);
+    if (command == "abilities") reply = list_abilities("/proc/self/exe", limits->memory);
     protocol::send_to_parent(protocol::encode(reply));
   }
   return 0;
