@@ -1,3 +1,5 @@
+# Builds Sepia: one static library for each module in src/, the program, and optionally the tests.
+
 cmake_minimum_required(VERSION 3.25)
 
 # Debian's default compiler is refused below, so look for the supported one first.

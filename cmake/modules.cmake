@@ -4,7 +4,7 @@ find_package(PkgConfig REQUIRED)
 
 # sepia_precompiled(<name> <header>...)
 # A set of headers that is compiled once and shared. Unity builds parse them once per module
-# anyway, so they go without.
+# anyway, so they do not use it.
 function(sepia_precompiled name)
   if(CMAKE_UNITY_BUILD)
     return()

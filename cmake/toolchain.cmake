@@ -28,7 +28,7 @@ if(SEPIA_SANITIZE)
                       -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${SEPIA_SANITIZE})
   if(SEPIA_SANITIZE MATCHES "undefined")
-    # This check opens a pipe, and so accuses sound code in the tests that use up descriptors.
+    # This check opens a pipe, and so reports false errors in the tests that use up descriptors.
     add_compile_options(-fno-sanitize=vptr)
   endif()
 elseif(CMAKE_BUILD_TYPE STREQUAL "Release")

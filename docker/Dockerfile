@@ -1,3 +1,4 @@
+# Builds the container image, by making the Debian package and installing it in a clean base.
 # From the repository's root: docker build -f docker/Dockerfile -t sepia .
 ARG BASE=debian:12-slim
 

@@ -1,4 +1,4 @@
-# Opens compose.yaml's node to the campus. It does not start until the networks are named:
+# Makes the node of compose.yaml reachable from a network. It needs these two variables:
 #
 #   SEPIA_ACCESS_ALLOW=10.20.0.0/16 GATEWAY_ADDRESS=10.20.0.1 \
 #     docker compose -f docker/compose.yaml -f docker/compose.campus.yaml up -d

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Builds and runs tests/bench/eviction_bench.cpp: scale OBJECTS... | site | content PAGES LOG...
+# ./dev bench learning (scale OBJECTS... | site | content PAGES LOG...)
+# Builds and runs the benchmarks of the learned eviction policy, in tests/bench/eviction_bench.cpp.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)

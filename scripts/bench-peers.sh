@@ -14,7 +14,7 @@ if [[ ${1:-} != --isolated ]]; then
 fi
 shift
 ip link set lo up
-# This binds the new network alone. BBR, a default in places, would pace loopback with timers.
+# This affects only the new network. BBR, the default on some systems, would pace loopback traffic.
 echo reno >/proc/sys/net/ipv4/tcp_congestion_control
 mount -t tmpfs tmpfs /dev/shm
 ulimit -n "$(ulimit -Hn)"

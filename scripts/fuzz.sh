@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Behind ./dev fuzz: builds the libFuzzer programs and runs them, one on each core.
+# Implements ./dev fuzz: builds the libFuzzer programs and runs them, one on each core.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
@@ -21,7 +21,7 @@ for argument in "$@"; do
 done
 ((${#targets[@]})) || mapfile -t targets < <(basename -s .cpp tests/fuzz/targets/*.cpp)
 
-# run_target NAME: leaves its log, and "CPU-SECONDS EXIT-STATUS" in its result.
+# run_target NAME: runs one fuzzer. Writes its log, and "CPU-SECONDS EXIT-STATUS" to its result file.
 run_target() {
   local program=$programs/fuzz_$1 directory=$runs/$1 status=0 TIMEFORMAT='%U %S'
   "$program" --prepare "$directory"

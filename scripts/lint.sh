@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Behind ./dev lint and ./dev format.
+# Implements ./dev lint and ./dev format: checks the C++, shell, JavaScript, Python and Lua files.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
@@ -14,7 +14,7 @@ mapfile -t shell_files < <(grep -rlE '^(#!.*\b(ba)?sh|# shellcheck shell=)' --ex
   --exclude-dir=.git --exclude-dir=node_modules .)
 shellcheck --external-sources "${shell_files[@]}"
 
-# Only Debian's own build of Node.js looks for Debian's modules unasked.
+# A Node.js that is not Debian's own finds Debian's modules only through NODE_PATH.
 NODE_PATH=/usr/share/nodejs:/usr/lib/nodejs eslint --format unix --max-warnings 0 src/admin/dashboard
 tsc --project src/admin/dashboard
 

@@ -45,7 +45,8 @@ apt_install() {
   for service in nginx squid haproxy prometheus trafficserver varnish varnishncsa; do
     [[ -e /etc/init.d/$service ]] || new_services+=("$service")
   done
-  # An administrator's own policy stands. Ours binds this one command, even if it is left behind.
+  # An existing policy-rc.d is left alone. Ours checks a variable, so that it affects only this
+  # command even if it is not removed afterwards.
   if [[ ! -e $policy && ! -L $policy ]]; then
     trap 'rm -f /usr/sbin/policy-rc.d' EXIT
     # shellcheck disable=SC2016

@@ -1,16 +1,16 @@
 #!/usr/bin/env bash
-# Behind ./dev races: builds the concurrent tests with ThreadSanitizer, and runs them.
+# Implements ./dev races: builds the concurrent tests with ThreadSanitizer, and runs them.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
-whole_suites=(scenario store cache semantics telemetry upstream dns auth tls net)
+whole_suites=(scenario store cache semantics telemetry upstream dns auth tls net util)
 selection="^($(IFS='|' && echo "${whole_suites[*]}")|load\.Soak|e2e\.Crash)\."
 
 cmake --preset races --log-level=WARNING >/dev/null
 cmake --build build/races --parallel "$(nproc)" \
   --target "${whole_suites[@]/%/_tests}" load_tests e2e_tests >&2
 
-# Reports go to files, since the exit status of a proxy that a test kills says nothing.
+# Reports go to files, because a proxy that a test kills cannot report a race in its exit status.
 reports=$PWD/build/races/reports
 rm -rf "$reports"
 mkdir "$reports"

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # ./dev stress disk [ROUNDS [SEED]]
-# In each round, harms every file of a cache directory in turn, and starts the proxy on the result.
+# In each round, damages every file of a cache directory in turn, and starts the proxy on the result.
 # The rounds take turns to flip a bit, zero a block, remove the file and cut it short.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)

@@ -17,4 +17,4 @@ fi
 
 export SEPIA_STRESS_SECONDS=$((60 * minutes)) SEPIA_STRESS_SEED=$seed
 export SEPIA_STRESS_CPU_PERCENT=$percent
-exec timeout $((minutes + 10))m "$root/build/tests/load_tests" --gtest_filter='Soak.*'
+exec timeout $((minutes + 10))m "$root/build/tests/load_tests" --gtest_filter='Soak.MemoryStaysFlat'

@@ -1,3 +1,5 @@
+# The test programs: one for each module in unit/, and one each for scenario/, e2e/, fuzz/ and load/.
+
 find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
 include(GoogleTest)
@@ -35,7 +37,7 @@ foreach(module IN LISTS unit_modules)
   include(unit/${module}/extra.cmake OPTIONAL)
 endforeach()
 
-# Clients, a scripted origin and child processes, for the two suites below.
+# Clients, a scripted origin and child processes, shared by the suites below.
 file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${support_sources})
 target_include_directories(test_support PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")

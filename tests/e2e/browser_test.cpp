@@ -1,3 +1,6 @@
+// Loads pages in Chromium through the real binary: over HTTP and HTTPS, with a PAC script, and with
+// WPAD.
+
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 

@@ -1,3 +1,6 @@
+// Tests page analysis in the real binary: eviction by topic, and pages that crash or stall the
+// parser.
+
 #include <fmt/format.h>
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>

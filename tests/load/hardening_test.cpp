@@ -1,3 +1,5 @@
+// Tests that the release binary is built with all of Debian's hardening flags.
+
 #include <fmt/format.h>
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>

@@ -1,3 +1,6 @@
+// Tests that a blocked pipe or a full disk under the logs never holds up a request, and that every
+// lost line is counted.
+
 #include <csignal>
 #include <fstream>
 
@@ -20,7 +23,7 @@ class StuckLogs : public LoadTest {
 
   void SetUp() override { origin.on("", response(200, kStorable, "body")); }
 
-  // Each makes one long line in the access log.
+  // Makes `count` requests, each of which logs one long line.
   void browse(int count) {
     Wire client = connect();
     const std::string asked = request("GET", origin.url(path_));
@@ -29,7 +32,7 @@ class StuckLogs : public LoadTest {
     requests += count;
   }
 
-  // Each makes one long line on standard error.
+  // Makes one purge, which writes one long line to standard error.
   void purge() {
     ASSERT_EQ(ask_admin("POST", "/api/v1/purge?url=http://purged.test" + path_).status(), 200);
     ++purges;
@@ -40,7 +43,7 @@ class StuckLogs : public LoadTest {
     const auto count = [&](std::string_view part) {
       return static_cast<double>(lines_of(text, part).size());
     };
-    // Messages about the trouble may be among those dropped.
+    // Warnings about the blocked log may be dropped too, so the second count is a lower bound.
     return count(" GET http://") + dropped("access") == requests &&
            count("purged.test") + dropped("diagnostics") >= purges;
   }
@@ -107,12 +110,15 @@ TEST_F(StuckLogs, ABlockedPipeCostsCountedLinesAndHoldsUpNothing) {
 TEST_F(StuckLogs, AFullDiskCostsCountedLinesAndWritingResumes) {
   const auto mount_point = directory / "logs";
   std::filesystem::create_directory(mount_point);
-  start({"log.access=" + (mount_point / "access").string()},
-        {"unshare", "--map-root-user", "--mount", "sh", "-c",
-         R"(mount -t tmpfs -o size=8m logs "$0" && exec "$@" 2>"$0/errors")", mount_point});
-  // The small disk exists only for that process.
-  const std::filesystem::path disk =
-      fmt::format("/proc/{}/root{}", sepia->pid(), mount_point.c_str());
+  // The small file system becomes the proxy's working directory, and is unmounted at once. So it
+  // vanishes with the process, even in a chroot, where mounts cannot be made private.
+  std::vector<std::string> wrapper{
+      "sh", "-c",
+      R"(mount -t tmpfs -o size=8m logs "$0" && cd "$0" && umount -l "$0" && exec "$@" 2>errors)",
+      mount_point};
+  if (::geteuid() != 0) wrapper.insert(wrapper.begin(), {"unshare", "--map-root-user", "--mount"});
+  start({"log.access=/proc/self/cwd/access"}, wrapper);
+  const std::filesystem::path disk = fmt::format("/proc/{}/cwd", sepia->pid());
   const auto fill_disk = [&] { std::ofstream(disk / "ballast") << std::string(8 * kMiB, 'b'); };
   const auto both_logs = [&] { return read_file(disk / "access") + read_file(disk / "errors"); };
 

@@ -1,3 +1,6 @@
+// Tests that compression bombs and huge or endless pages reach the client intact, and cost the
+// proxy and its parser little memory.
+
 #include <atomic>
 #include <csignal>
 
@@ -74,10 +77,11 @@ TEST_F(HardPages, BombsPassUntouchedAndOnlyTheirStartIsUnpacked) {
     expect_summaries(count + good_pages, 0);
   }
   EXPECT_EQ(metric("analysis_restarts_total"), 0);
+  if (!kMemoryIsMeasurable) GTEST_SKIP() << "the sanitizer keeps freed memory";
   const std::uint64_t peak =
       std::max(memory_of(parser(), "VmHWM"), memory_of(sepia->pid(), "VmHWM"));
   fmt::print("bombs of {} MiB: neither process passed {:.0f} MiB\n", mebibytes, in_mib(peak));
-  EXPECT_TRUE(peak < 100 * kMiB || !kMemoryIsMeasurable);
+  EXPECT_LT(peak, 100 * kMiB);
 }
 
 TEST_F(HardPages, AHugePageIsReadInPartAndADeepOneCostsOnlyItsSummary) {
@@ -126,10 +130,11 @@ TEST_F(HardPages, AnEndlessPageTakesLittleMemoryAndEndsWithItsClient) {
   const std::uint64_t after = memory_of(sepia->pid());
   fmt::print("{} MiB of an endless page: {:.0f} MiB became {:.0f} MiB\n", mebibytes, in_mib(before),
              in_mib(after));
-  EXPECT_TRUE(after < before + 24 * kMiB || !kMemoryIsMeasurable);
   client.reset();
   EXPECT_TRUE(eventually([&] { return ended.load(); }));
   origin.stop();
+  if (!kMemoryIsMeasurable) GTEST_SKIP() << "the sanitizer keeps freed memory";
+  EXPECT_LT(after, before + 24 * kMiB);
 }
 
 TEST_F(HardPages, AKilledOrStoppedParserCostsOnlyThePageThatItWasReading) {
@@ -153,11 +158,11 @@ TEST_F(HardPages, AKilledOrStoppedParserCostsOnlyThePageThatItWasReading) {
     fetch_good_page();
     expect_summaries(good_pages, ++lost);
 
-    const pid_t resting = parser();
-    ASSERT_GT(resting, 0);
-    ::kill(resting, signal);
+    const pid_t idle = parser();
+    ASSERT_GT(idle, 0);
+    ::kill(idle, signal);
     ASSERT_TRUE(eventually([&] {
-      const std::string status = read_file(fmt::format("/proc/{}/status", resting));
+      const std::string status = read_file(fmt::format("/proc/{}/status", idle));
       return status.find(signal == SIGKILL ? "(zombie)" : "(stopped)") != std::string::npos;
     }));
     fetch_good_page();

@@ -1,3 +1,6 @@
+// Runs mixed traffic with reloads, purges and aborts. Checks every body, and that memory and
+// descriptors do not grow.
+
 #include <algorithm>
 #include <csignal>
 
@@ -13,16 +16,17 @@ namespace {
 
 using Steady = std::chrono::steady_clock;
 
-// Taken between rounds, when no client is connected.
+// The proxy's use of resources between two rounds, when no client is connected.
 struct Sample {
   std::uint64_t memory = 0;
   std::uint64_t parser_memory = 0;
   std::uint64_t store_files = 0;
 };
 
-// The median of the second or third third of the samples. The first is for warming up.
-std::uint64_t typical(const std::vector<Sample>& samples, std::size_t third,
-                      std::uint64_t Sample::* figure) {
+// The median of a figure in the middle (2) or last (3) third of the samples. The first third is the
+// warm-up.
+std::uint64_t median_in_third(const std::vector<Sample>& samples, std::size_t third,
+                              std::uint64_t Sample::* figure) {
   std::vector<std::uint64_t> values;
   for (std::size_t i = samples.size() * (third - 1) / 3; i < samples.size() * third / 3; ++i) {
     values.push_back(samples[i].*figure);
@@ -39,7 +43,7 @@ class Soak : public LoadTest {
 
   Seconds cpu_time() const { return cpu_time_of(sepia->pid()) + cpu_time_of(::getpid()); }
 
-  // The clients rest whenever they and the proxy have had their share of a core.
+  // The clients sleep whenever they and the proxy together have used more than `share` of a core.
   void run_round(Seconds length) {
     const auto began = Steady::now();
     const Seconds cpu_before = cpu_time();
@@ -68,7 +72,7 @@ class Soak : public LoadTest {
     if (reply.status() != 200) throw std::runtime_error("a purge failed: " + reply.body);
   }
 
-  // Returns the descriptors that are not the store's, and how many are.
+  // Returns how many descriptors are not the store's, and how many are.
   std::pair<std::size_t, std::size_t> count_descriptors() const {
     std::pair<std::size_t, std::size_t> counts;
     for (const std::string& target : descriptors_of(sepia->pid())) {
@@ -81,16 +85,16 @@ class Soak : public LoadTest {
   }
 
   // Once all is quiet, every descriptor outside the store must have been given back.
-  Sample take_sample(std::size_t resting_descriptors) const {
+  Sample take_sample(std::size_t idle_descriptors) const {
     EXPECT_TRUE(eventually([] {
       return metric("open_connections") + metric("cache_fills") + metric("cache_pending") == 0;
     }));
-    EXPECT_TRUE(eventually([&] { return count_descriptors().first == resting_descriptors; }))
+    EXPECT_TRUE(eventually([&] { return count_descriptors().first == idle_descriptors; }))
         << testing::PrintToString(descriptors_of(sepia->pid()));
     return {memory_of(sepia->pid()), memory_of(parser()), count_descriptors().second};
   }
 
-  // The parts of the mix that have not occurred yet.
+  // The kinds of traffic that have not occurred yet.
   std::vector<std::string> untried() const {
     std::vector<std::string> missing;
     for (const char* name :
@@ -121,10 +125,48 @@ class Soak : public LoadTest {
         reloads, tally.abandoned.load(), site.responses_broken(), tally.broken.load());
   }
 
+  // Starts the proxy, runs the traffic for `duration` in all, and stops it. Returns a sample for
+  // each round.
+  std::vector<Sample> run_rounds(std::size_t rounds, Seconds duration,
+                                 const std::string& cache_size) {
+    fmt::print("seed {}\n", seed);
+    start({"cache.size=" + cache_size, "cache.memory_size=4MiB", "timeouts.origin_idle=200ms",
+           "log.access=" + log.string()});
+    EXPECT_TRUE(eventually([] { return metric("open_connections") == 0; }));
+    expect_no_spinning();
+    const std::size_t idle_descriptors =
+        count_descriptors().first + 1;  // With the socket to the parser.
+    get(fmt::format("http://{}/{}", site.endpoint().to_string(),
+                    static_cast<int>(SoakSite::Kind::page)));
+
+    const auto began = Steady::now();
+    std::vector<Sample> samples;
+    // A slow machine gets more rounds, until every kind of traffic has occurred.
+    while (!HasFailure() &&
+           (samples.size() < rounds || (samples.size() < 60 && !untried().empty()))) {
+      run_round(duration / rounds);
+      const Sample& sample = samples.emplace_back(take_sample(idle_descriptors));
+      fmt::print(
+          "{:5.0f} s: {:7} responses, {:5.1f} MiB, parser {:4.1f} MiB, {} + {} descriptors\n",
+          Seconds(Steady::now() - began).count(), tally.responses.load(), in_mib(sample.memory),
+          in_mib(sample.parser_memory), idle_descriptors, sample.store_files);
+      std::fflush(stdout);
+    }
+    print_totals(Steady::now() - began);
+    EXPECT_THAT(untried(), testing::IsEmpty());
+    EXPECT_EQ(metric("cache_disk_errors_total") + metric("log_dropped_lines_total") +
+                  metric("analysis_restarts_total"),
+              0);
+    stop();
+    EXPECT_THAT(lines_of(sepia->errors(), "Z warning: "), testing::IsEmpty());
+    EXPECT_THAT(lines_of(sepia->errors(), "Z error: "), testing::IsEmpty());
+    return samples;
+  }
+
   static void expect_flat(const std::vector<Sample>& samples) {
     const auto expect_no_growth = [&](const char* name, auto figure, std::uint64_t noise) {
-      const std::uint64_t middle = typical(samples, 2, figure);
-      const std::uint64_t last = typical(samples, 3, figure);
+      const std::uint64_t middle = median_in_third(samples, 2, figure);
+      const std::uint64_t last = median_in_third(samples, 3, figure);
       fmt::print("{}: {} in the middle third, {} in the last\n", name, middle, last);
       EXPECT_LE(last, middle + middle / 10 + noise) << name;
     };
@@ -142,40 +184,14 @@ class Soak : public LoadTest {
   int reloads = 0;
 };
 
-TEST_F(Soak, EveryBodyIsRightAndNothingPilesUp) {
-  const Seconds duration(stress_setting("SECONDS", 3));
-  const bool is_long = duration >= 1min;
-  const std::size_t rounds = is_long ? 30 : 3;
-  fmt::print("seed {}\n", seed);
-  start({is_long ? "cache.size=24MiB" : "cache.size=12MiB", "cache.memory_size=4MiB",
-         "timeouts.origin_idle=200ms", "log.access=" + log.string()});
-  ASSERT_TRUE(eventually([] { return metric("open_connections") == 0; }));
-  expect_no_spinning();
-  const std::size_t resting = count_descriptors().first + 1;  // With the socket to the parser.
-  get(fmt::format("http://{}/{}", site.endpoint().to_string(),
-                  static_cast<int>(SoakSite::Kind::page)));
+TEST_F(Soak, EveryBodyIsRightAndNoDescriptorLeaks) {
+  run_rounds(3, 3s, "12MiB");
+}
 
-  const auto began = Steady::now();
-  std::vector<Sample> samples;
-  // A slow machine gets more rounds, until all of the mix has occurred.
-  while (!HasFailure() &&
-         (samples.size() < rounds || (samples.size() < 60 && !untried().empty()))) {
-    run_round(duration / rounds);
-    const Sample& sample = samples.emplace_back(take_sample(resting));
-    fmt::print("{:5.0f} s: {:7} responses, {:5.1f} MiB, parser {:4.1f} MiB, {} + {} descriptors\n",
-               Seconds(Steady::now() - began).count(), tally.responses.load(),
-               in_mib(sample.memory), in_mib(sample.parser_memory), resting, sample.store_files);
-    std::fflush(stdout);
-  }
-  print_totals(Steady::now() - began);
-  EXPECT_THAT(untried(), testing::IsEmpty());
-  EXPECT_EQ(metric("cache_disk_errors_total") + metric("log_dropped_lines_total") +
-                metric("analysis_restarts_total"),
-            0);
-  if (is_long && kMemoryIsMeasurable && !HasFailure()) expect_flat(samples);
-  stop();
-  EXPECT_THAT(lines_of(sepia->errors(), "Z warning: "), testing::IsEmpty());
-  EXPECT_THAT(lines_of(sepia->errors(), "Z error: "), testing::IsEmpty());
+TEST_F(Soak, MemoryStaysFlat) {
+  if (!kMemoryIsMeasurable) GTEST_SKIP() << "the sanitizer keeps freed memory";
+  const auto samples = run_rounds(30, Seconds(stress_setting("SECONDS", 60)), "24MiB");
+  if (!HasFailure()) expect_flat(samples);
 }
 
 }  // namespace

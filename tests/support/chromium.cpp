@@ -1,3 +1,5 @@
+// Builds the command line for headless Chromium, and runs it.
+
 #include "support/chromium.hpp"
 
 #include <unistd.h>

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-// Headless Chromium, from PATH. No flag stops all of its background requests, so run it only inside
-// a NetworkNamespace.
+// Runs headless Chromium, found on PATH, in tests. No flag stops all of its background requests, so
+// run it only inside a NetworkNamespace.
 namespace sepia::test {
 
 // `profile` is an empty directory, which also stands in for the home directory. `arguments` come

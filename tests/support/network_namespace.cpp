@@ -1,3 +1,6 @@
+// Creates a network namespace, as root or as an ordinary user, and configures its loopback
+// interface.
+
 #include "support/network_namespace.hpp"
 
 #include <cerrno>

@@ -1,5 +1,7 @@
 #pragma once
 
+// A private network for one test.
+
 #include <string>
 
 #include "sepia/util/unique_fd.hpp"
@@ -21,7 +23,7 @@ class NetworkNamespace {
   ~NetworkNamespace();
 
   // Gives the loopback interface one more IPv4 address, such as "10.9.0.1". The rest of its network
-  // can be bound and reached too, but is on no interface, and so stands for other machines.
+  // can be bound and reached too, but is on no interface, so Sepia treats it as other machines.
   void add_address(const std::string& address, const std::string& netmask = "255.255.255.255");
 
  private:
