@@ -8,6 +8,9 @@
 #include <string>
 #include <thread>
 
+#include <netinet/in.h>
+#include <sys/socket.h>
+
 #include "sepia/util/ip.hpp"
 #include "sepia/util/unique_fd.hpp"
 
