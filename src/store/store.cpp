@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "sepia/util/error.hpp"
+#include "sepia/util/log.hpp"
 
 #include "index/index.hpp"
 #include "index/object_reader.hpp"
@@ -157,6 +158,12 @@ class RocksStore final : public Store {
     disk_->index_complete();
     if (events_.restored) reader_.scan(true, events_.restored, stopping_);
     if (stopping_) return;
+    if (const std::uint64_t lost = index_.damaged_objects(); lost != 0) {
+      log::warning(
+          "the cache has loaded without {} objects that were in damaged or missing files; {} "
+          "remain",
+          lost, stats().objects);
+    }
     disk_->volume().measure();
     loaded_ = true;
     if (events_.loaded) events_.loaded();

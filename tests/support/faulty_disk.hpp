@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <filesystem>
 #include <map>
@@ -35,6 +36,15 @@ class FaultyDisk {
     grace_ = operations;
     changed_.notify_all();
   }
+
+  // Makes every read of one file fail, as bad sectors would, until it is deleted or replaced.
+  void make_unreadable(const std::string& path) {
+    const std::lock_guard lock(mutex_);
+    unreadable_ = path;
+  }
+
+  // Makes link() fail as it does on FAT and on many network file systems.
+  void forbid_hard_links() { has_hard_links_ = false; }
 
   // Whether the fault that was set has begun.
   bool faulty() const {
@@ -90,10 +100,16 @@ class FaultyDisk {
     return act();
   }
 
-  Status before_read() {
+  Status before_read(const std::string& path) {
     std::unique_lock lock(mutex_);
     changed_.wait(lock, [&] { return current() != Fault::stalled; });
-    return current() == Fault::read_errors ? Status::IOError("Input/output error") : Status::OK();
+    const bool fails = current() == Fault::read_errors || path == unreadable_;
+    return fails ? Status::IOError("Input/output error") : Status::OK();
+  }
+
+  bool is_unreadable(const std::string& path) const {
+    const std::lock_guard lock(mutex_);
+    return path == unreadable_;
   }
 
   // Syncs are only recorded: what survives is decided here, not by the real disk.
@@ -133,17 +149,19 @@ class FaultyDisk {
 
   class ReadableFile final : public rocksdb::FSRandomAccessFileOwnerWrapper {
    public:
-    ReadableFile(FaultyDisk& disk, std::unique_ptr<rocksdb::FSRandomAccessFile> file)
-        : FSRandomAccessFileOwnerWrapper(std::move(file)), disk_(disk) {}
+    ReadableFile(FaultyDisk& disk, std::unique_ptr<rocksdb::FSRandomAccessFile> file,
+                 std::string path)
+        : FSRandomAccessFileOwnerWrapper(std::move(file)), disk_(disk), path_(std::move(path)) {}
 
     Status Read(std::uint64_t offset, std::size_t size, const IoOptions& options,
                 rocksdb::Slice* result, char* scratch, Debug* debug) const override {
-      const Status status = disk_.before_read();
+      const Status status = disk_.before_read(path_);
       return status.ok() ? target()->Read(offset, size, options, result, scratch, debug) : status;
     }
 
    private:
     FaultyDisk& disk_;
+    std::string path_;
   };
 
   // Changes of names count as durable at once.
@@ -176,8 +194,14 @@ class FaultyDisk {
                                std::unique_ptr<rocksdb::FSRandomAccessFile>* file,
                                Debug* debug) override {
       Status status = target()->NewRandomAccessFile(path, options, file, debug);
-      if (status.ok()) *file = std::make_unique<ReadableFile>(disk_, std::move(*file));
+      if (status.ok()) *file = std::make_unique<ReadableFile>(disk_, std::move(*file), path);
       return status;
+    }
+    Status NewSequentialFile(const std::string& path, const rocksdb::FileOptions& options,
+                             std::unique_ptr<rocksdb::FSSequentialFile>* file,
+                             Debug* debug) override {
+      if (disk_.is_unreadable(path)) return Status::IOError("Input/output error");
+      return target()->NewSequentialFile(path, options, file, debug);
     }
     Status NewDirectory(const std::string& path, const IoOptions& options,
                         std::unique_ptr<rocksdb::FSDirectory>* directory, Debug* debug) override {
@@ -188,6 +212,7 @@ class FaultyDisk {
     Status DeleteFile(const std::string& path, const IoOptions& options, Debug* debug) override {
       return disk_.change(Operation::rename, [&] {
         disk_.synced_.erase(path);
+        if (path == disk_.unreadable_) disk_.unreadable_.clear();
         return target()->DeleteFile(path, options, debug);
       });
     }
@@ -197,11 +222,13 @@ class FaultyDisk {
         Status status = target()->RenameFile(from, to, options, debug);
         if (status.ok()) alias(from, to);
         if (status.ok()) disk_.synced_.erase(from);
+        if (status.ok() && to == disk_.unreadable_) disk_.unreadable_.clear();
         return status;
       });
     }
     Status LinkFile(const std::string& from, const std::string& to, const IoOptions& options,
                     Debug* debug) override {
+      if (!disk_.has_hard_links_) return Status::IOError("Operation not permitted");
       return disk_.change(Operation::rename, [&] {
         Status status = target()->LinkFile(from, to, options, debug);
         if (status.ok()) alias(from, to);
@@ -232,6 +259,8 @@ class FaultyDisk {
   Fault fault_ = Fault::none;
   std::uint64_t grace_ = 0;
   std::uint64_t bytes_written_ = 0;
+  std::string unreadable_;
+  std::atomic<bool> has_hard_links_ = true;
   std::map<std::string, Synced> synced_;
   std::unique_ptr<rocksdb::Env> env_ = rocksdb::NewCompositeEnv(std::make_shared<Files>(*this));
 };

@@ -1,3 +1,5 @@
+// Locks the cache directory, and reads and writes the small files that the store keeps in it.
+
 #include "disk/cache_directory.hpp"
 
 #include <algorithm>
@@ -14,6 +16,8 @@
 #include "sepia/util/hash.hpp"
 #include "sepia/util/log.hpp"
 #include "sepia/util/text.hpp"
+
+#include "disk/file_system.hpp"
 
 namespace sepia::store {
 namespace {
@@ -79,7 +83,7 @@ CacheDirectory::CacheDirectory(const fs::path& directory,
                                std::shared_ptr<rocksdb::FileSystem> files, const DiskLimits& limits)
     : directory_(directory), files_(std::move(files)), limits_(limits) {
   lock();
-  read_marker();
+  read_markers();
   ++marker_.starts;
   // A directory that is shared with other files keeps its mode; the store's own are private.
   if (std::ranges::all_of(children(directory_), is_ours)) ::fchmod(lock_.get(), S_IRWXU);
@@ -112,17 +116,15 @@ void CacheDirectory::unlock() {
   lock_.reset();
 }
 
-void CacheDirectory::read_marker() {
-  std::string text;
-  const bool present = !files_->FileExists(marker_path_, {}, nullptr).IsNotFound();
-  if (present) {
-    // Unread, it might be a newer version's.
-    const rocksdb::Status status = rocksdb::ReadFileToString(files_.get(), marker_path_, &text);
-    if (!status.ok()) throw Error("cannot read {}: {}", marker_path_.string(), status.ToString());
-  }
-  // First, since one flipped bit can make the version look newer.
+// Null unless the file holds a marker of this format. Throws Error if its format is newer.
+std::optional<Marker> CacheDirectory::read_marker(const fs::path& path, rocksdb::Status& status,
+                                                  std::string& text) const {
+  status = files_->FileExists(path, {}, nullptr);
+  if (!status.IsNotFound()) status = rocksdb::ReadFileToString(files_.get(), path, &text);
+  if (!status.ok()) return std::nullopt;
+  // This comes before the version check, since one flipped bit can make the version look newer.
   if (const auto mended = decode_marker(text) ? std::nullopt : mend_marker(text)) {
-    log::warning("{} has a flipped bit, and is written again", marker_path_.string());
+    log::warning("{} has a flipped bit, and is written again", path.string());
     text = encode_marker(*mended);
   }
   if (const auto version = marker_version(text); version > kFormatVersion) {
@@ -131,18 +133,51 @@ void CacheDirectory::read_marker() {
         "Sepia or choose another cache directory",
         directory_.string(), *version, kFormatVersion);
   }
-  if (const auto marker = decode_marker(text); marker && marker->starts < kMaxStarts) {
-    marker_ = *marker;
+  const auto marker = decode_marker(text);
+  return marker && marker->starts < kMaxStarts ? marker : std::nullopt;
+}
+
+void CacheDirectory::read_markers() {
+  rocksdb::Status status;
+  rocksdb::Status copy_status;
+  std::string text;
+  std::string copy_text;
+  const auto marker = read_marker(marker_path_, status, text);
+  const auto copy = read_marker(marker_copy_path_, copy_status, copy_text);
+  const auto fault = [](const rocksdb::Status& read) {
+    return read.IsNotFound() ? "missing" : "damaged";
+  };
+
+  // The copy is written second, so it is never ahead of a sound marker. It lies with the database,
+  // so its seed is the one that the stored ids were made with.
+  if (copy && (!marker || marker->seed != copy->seed || marker->starts < copy->starts)) {
+    log::warning("{} is {}, and is restored from its copy", marker_path_.string(), fault(status));
+    marker_ = *copy;
+    last_run_kept_copies_ = true;
     return;
   }
   std::error_code error;
-  if (present && !text.starts_with("sepia-store ") && !fs::exists(database_, error)) {
+  if (marker) {
+    marker_ = *marker;
+    last_run_kept_copies_ = copy ? copy->starts == marker->starts : fs::exists(journal(), error);
+    if (!copy && last_run_kept_copies_) {
+      log::warning("{} is {}, and is written again", marker_copy_path_.string(),
+                   fault(copy_status));
+    }
+    return;
+  }
+
+  // A marker that cannot be read might be a newer version's.
+  if (!status.ok() && !status.IsNotFound()) {
+    throw Error("cannot read {}: {}", marker_path_.string(), status.ToString());
+  }
+  if (status.ok() && !text.starts_with("sepia-store ") && !fs::exists(database_, error)) {
     throw Error("{} is not a Sepia cache's file: choose another cache directory",
                 marker_path_.string());
   }
   marker_ = {random_seed(), 0};
   if (std::ranges::any_of(children(database_), is_database_file)) {
-    set_aside(fmt::format("{} is {}", marker_path_.string(), present ? "damaged" : "missing"));
+    set_aside(fmt::format("{} is {}", marker_path_.string(), fault(status)));
   }
 }
 
@@ -169,7 +204,9 @@ void CacheDirectory::check_free_space() const {
 }
 
 rocksdb::Status CacheDirectory::write_marker() {
-  return replace_file(marker_path_, encode_marker(marker_));
+  const std::string text = encode_marker(marker_);
+  const rocksdb::Status status = replace_file(marker_path_, text);
+  return status.ok() ? replace_file(marker_copy_path_, text) : status;
 }
 
 void CacheDirectory::set_aside(std::string_view reason) {
@@ -228,7 +265,7 @@ rocksdb::Status CacheDirectory::note_sequence(std::uint64_t sequence) {
   std::unique_ptr<rocksdb::FSWritableFile> file;
   rocksdb::Status status = files_->NewWritableFile(database_ / name, {}, &file, nullptr);
   if (status.ok()) status = file->Close({}, nullptr);
-  if (status.ok()) status = sync_directory(database_);
+  if (status.ok()) status = sync_database_directory();
   if (!status.ok()) return status;
   for (const std::string& old : std::exchange(sequence_files_, {name})) {
     if (old != name) files_->DeleteFile(database_ / old, {}, nullptr).PermitUncheckedError();
@@ -262,14 +299,11 @@ rocksdb::Status CacheDirectory::replace_file(const fs::path& path, std::string_v
   if (!status.ok()) return status;
   ::chmod(draft.c_str(), S_IRUSR | S_IWUSR);
   status = files_->RenameFile(draft, path, {}, nullptr);
-  return status.ok() ? sync_directory(path.parent_path()) : status;
+  return status.ok() ? sync_directory(*files_, path.parent_path()) : status;
 }
 
-rocksdb::Status CacheDirectory::sync_directory(const fs::path& path) const {
-  std::unique_ptr<rocksdb::FSDirectory> directory;
-  rocksdb::Status status = files_->NewDirectory(path, {}, &directory, nullptr);
-  if (status.ok()) status = directory->Fsync({}, nullptr);
-  return status;
+rocksdb::Status CacheDirectory::sync_database_directory() const {
+  return sync_directory(*files_, database_);
 }
 
 }  // namespace sepia::store

@@ -28,11 +28,18 @@ class CacheDirectory {
   void unlock();
 
   const std::filesystem::path& database() const { return database_; }
+  std::filesystem::path journal() const { return database_ / "sepia-journal"; }
+  rocksdb::FileSystem& files() const { return *files_; }
+  rocksdb::Status sync_database_directory() const;
+  // False if the store is new, or was last opened by the first release, which updates neither the
+  // journal nor the marker's copy.
+  bool last_run_kept_copies() const { return last_run_kept_copies_; }
   std::uint64_t seed() const { return marker_.seed; }
 
   // No earlier start has used this chunk number or a higher one, and no later start will once
   // write_marker() has succeeded.
   ChunkNumber first_number() const { return marker_.starts << kChunkCounterBits; }
+  // Writes sepia-store, and its copy in the database's directory.
   rocksdb::Status write_marker();
   // Replaces the database by an empty directory, keeping what fits of it for inspection.
   void set_aside(std::string_view reason);
@@ -41,8 +48,8 @@ class CacheDirectory {
   // The size of all but the database's table files.
   std::uint64_t bytes_outside_tables() const;
 
-  // The newest stamp that the catalog is known to have had, or 0; see CatalogSequence. It is kept
-  // in the name of an empty file, which cannot be torn and costs one sync.
+  // The newest sequence number that the catalog is known to have had, or 0; see MirroredCatalog.
+  // It is kept in the name of an empty file, which cannot be torn and costs one sync.
   rocksdb::Status read_noted_sequence(std::uint64_t& sequence);
   rocksdb::Status note_sequence(std::uint64_t sequence);
 
@@ -51,22 +58,25 @@ class CacheDirectory {
 
  private:
   void lock();
-  void read_marker();
+  void read_markers();
+  std::optional<Marker> read_marker(const std::filesystem::path& path, rocksdb::Status& status,
+                                    std::string& text) const;
   void check_free_space() const;
   void create_database_directory() const;
   std::filesystem::path state_path(std::string_view name) const;
   rocksdb::Status replace_file(const std::filesystem::path& path, std::string_view content);
-  rocksdb::Status sync_directory(const std::filesystem::path& path) const;
 
   const std::filesystem::path directory_;
   const std::filesystem::path marker_path_ = directory_ / "sepia-store";
   const std::filesystem::path database_ = directory_ / "sepia-db";
+  const std::filesystem::path marker_copy_path_ = database_ / "sepia-store.copy";
   const std::filesystem::path damaged_ = directory_ / "sepia-db.damaged";
   const std::shared_ptr<rocksdb::FileSystem> files_;
   const DiskLimits limits_;
   UniqueFd lock_;
   Marker marker_;
-  std::vector<std::string> sequence_files_;  // Deleted once a newer stamp is noted.
+  bool last_run_kept_copies_ = false;
+  std::vector<std::string> sequence_files_;  // Deleted once a newer number is noted.
 };
 
 }  // namespace sepia::store

@@ -61,11 +61,11 @@ void Disk::write_round(Lock& lock) {
   const bool checkpoint = recovering || checkpoint_is_urgent() ||
                           (checkpoint_due_ && *checkpoint_due_ <= SteadyClock::now());
   lock.unlock();
-  write_heartbeat_.begin();
+  volume_.write_heartbeat().begin();
   watchdog_.arm();
 
   Status status = recovering ? reopen() : Status::OK();
-  if (status.ok() && index_was_complete) status = repair_catalog();
+  if (status.ok()) status = repair_catalog(index_was_complete);
   // A checkpoint left over from a failure goes first, and then what was queued behind it.
   for (int left = writing_ ? 2 : 1; left > 0 && status.ok(); --left) {
     lock.lock();
@@ -76,7 +76,7 @@ void Disk::write_round(Lock& lock) {
   }
   if (status.ok() && checkpoint) write_states();
 
-  write_heartbeat_.end();
+  volume_.write_heartbeat().end();
   lock.lock();
   if (!status.ok()) {
     ++write_errors_;
@@ -127,20 +127,19 @@ Status Disk::reopen() {
   return status;
 }
 
-Status Disk::repair_catalog() {
-  Database& database = volume_.database();
-  if (!database.catalog_damaged()) return Status::OK();
-  if (Status status = database.clear_catalog(); !status.ok()) return status;
-  log::warning("the cache's catalog is damaged; writing it again with the objects that are known");
+Status Disk::repair_catalog(bool index_is_complete) {
+  MirroredCatalog& catalog = volume_.catalog();
+  if (!index_is_complete || !catalog.is_abandoned()) {
+    return catalog.is_damaged() ? catalog.repair() : Status::OK();
+  }
+  if (Status status = catalog.clear(); !status.ok()) return status;
   hooks_.rewrite_catalog();
   return Status::OK();
 }
 
 Status Disk::write_purges() {
   if (purging_.empty()) return Status::OK();
-  CatalogChanges deletions;
-  Status status = volume_.database().list_deletions(purging_, deletions);
-  if (status.ok()) status = volume_.write_catalog(deletions);
+  Status status = volume_.catalog().purge(purging_);
   if (!status.ok()) return status;
   Lock lock(mutex_);
   purging_.clear();
@@ -151,9 +150,9 @@ Status Disk::write_purges() {
 }
 
 Status Disk::write_checkpoint() {
-  Status status = volume_.write_sealed_tails(write_heartbeat_);
-  write_heartbeat_.beat();
-  if (status.ok()) status = volume_.write_catalog(writing_->changes);
+  Status status = volume_.write_sealed_tails();
+  volume_.write_heartbeat().beat();
+  if (status.ok()) status = volume_.catalog().apply(writing_->changes);
   if (!status.ok()) return status;
 
   for (const Extent& extent : writing_->extents) volume_.release(extent);
@@ -173,7 +172,7 @@ void Disk::write_states() {
   const auto states = unsaved_states_;
   lock.unlock();
   for (const auto& [name, value] : states) {
-    write_heartbeat_.beat();
+    volume_.write_heartbeat().beat();
     if (const Status status = volume_.directory().save_state(name, value.view()); !status.ok()) {
       ++write_errors_;
       log::warning("cannot save the cache's state \"{}\": {}", name, status.ToString());

@@ -39,7 +39,9 @@ bool ChunkLog::claim(const Extent& extent) {
   for (std::uint64_t i = 0; i < count; ++i) {
     const ChunkNumber number = extent.first + i;
     set(number);
-    segment_with(number, number)->live += chunk_length(extent.size, i) + kChunkOverhead;
+    Segment& segment = *segment_with(number, number);
+    segment.live += chunk_length(extent.size, i) + kChunkOverhead;
+    ++segment.live_chunks;
   }
   return true;
 }
@@ -57,6 +59,7 @@ void ChunkLog::release(const Extent& extent) {
       tail_bytes_ -= length;
     } else if (Segment* segment = segment_with(number, number)) {
       segment->live -= length + kChunkOverhead;
+      --segment->live_chunks;
     }
   }
 }
@@ -111,6 +114,7 @@ void ChunkLog::reconcile(std::vector<TableFile> files) {
   for (const Segment& before : old) {
     if (Segment* now = segment_with(before.file.first, before.file.last)) {
       now->live += before.live;
+      now->live_chunks += before.live_chunks;
       now->damaged = before.damaged && before.file.name == now->file.name;
     } else {
       clear_all(before.file);
@@ -127,6 +131,7 @@ void ChunkLog::trim_tail() {
       Segment* segment = segment_with(tail_first_, tail_first_);
       if (segment == nullptr) break;
       segment->live += charge;
+      ++segment->live_chunks;
     }
     tail_bytes_ -= charge;
   }
@@ -137,6 +142,7 @@ void ChunkLog::mark_damaged(const TableFile& file) {
   Segment* segment = segment_with(file.first, file.last);
   if (segment == nullptr || segment->file.name != file.name) return;
   segment->live = 0;
+  segment->live_chunks = 0;
   segment->damaged = true;
   clear_all(file);
 }
@@ -158,10 +164,12 @@ bool ChunkLog::test(ChunkNumber number) const {
 }
 
 void ChunkLog::set(ChunkNumber number) {
+  ++live_chunks_;
   live_[number / kPage] |= std::uint64_t{1} << (number % kPage);
 }
 
 void ChunkLog::clear(ChunkNumber number) {
+  --live_chunks_;
   const auto page = live_.find(number / kPage);
   page->second &= ~(std::uint64_t{1} << (number % kPage));
   if (page->second == 0) live_.erase(page);

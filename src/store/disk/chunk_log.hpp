@@ -15,7 +15,8 @@ namespace sepia::store {
 struct Segment {
   TableFile file;
   std::uint64_t live = 0;  // With kChunkOverhead for each chunk.
-  bool damaged = false;    // Damaged: nothing in it counts as live.
+  bool damaged = false;    // If set, nothing in the file counts as live.
+  std::uint64_t live_chunks = 0;
 };
 
 // The bookkeeping of one family: which chunks are live, which file holds each, and the bytes of
@@ -45,6 +46,9 @@ class ChunkLog {
   void mark_damaged(const TableFile& file);
   std::vector<Segment> segments() const;
 
+  // The number of the tail's first chunk, or of the next chunk if the tail is empty.
+  ChunkNumber tail_first() const { return tail_first_; }
+  std::uint64_t live_chunks() const { return live_chunks_; }
   std::uint64_t tail_bytes() const { return tail_bytes_; }
   std::uint64_t file_bytes() const { return file_bytes_; }
 
@@ -67,6 +71,7 @@ class ChunkLog {
   ChunkNumber sealed_ = 0;
   // Changed under the mutex.
   std::atomic<ChunkNumber> tail_first_ = kNoChunk;
+  std::atomic<std::uint64_t> live_chunks_ = 0;
   std::atomic<std::uint64_t> tail_bytes_ = 0;
   std::atomic<std::uint64_t> file_bytes_ = 0;
 };

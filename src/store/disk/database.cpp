@@ -1,3 +1,5 @@
+// Opens and closes the RocksDB database, and reads and writes its tables of chunks.
+
 #include "disk/database.hpp"
 
 #include <algorithm>
@@ -13,17 +15,6 @@
 #include "disk/rocks_options.hpp"
 
 namespace sepia::store {
-namespace {
-
-constexpr const char* kCatalogName = "catalog";
-constexpr int kChunkLevel = 1;
-
-Status not_open() {
-  return Status::IOError("the database is not open");
-}
-
-}  // namespace
-
 bool is_damage(const Status& status) {
   return status.IsCorruption() || status.IsNotFound() || status.IsPathNotFound();
 }
@@ -79,7 +70,14 @@ Database::Database(std::filesystem::path path, const std::shared_ptr<rocksdb::Fi
       env_(rocksdb::NewCompositeEnv(file_system_)),
       families_(kFirstBodies + classes) {
   std::vector<std::string> stored;
-  list_families(stored).PermitUncheckedError();  // It shows again when the database is opened.
+  // Earlier bounds may have left more families. If the manifest cannot name them, the tables do.
+  if (!list_families(stored).ok() || is_half_rebuilt()) {
+    std::vector<FoundTable> tables;
+    std::vector<std::string> damaged;
+    find_tables({}, tables, damaged).PermitUncheckedError();  // An error shows again in open().
+    for (const FoundTable& table : tables)
+      families_ = std::max<std::size_t>(families_, table.family + 1);
+  }
   while (std::ranges::count(stored, family_name(families_)) != 0) ++families_;
   for (std::size_t family = 0; family < families_; ++family) {
     filters_.push_back(std::make_unique<DeadChunkFilter>(static_cast<Family>(family), next_live_));
@@ -109,26 +107,53 @@ Status Database::list_families(std::vector<std::string>& names) const {
 Status Database::open() {
   const auto lock = exclude();
   close_locked();
-  Status status = check_directory();
+  std::vector<std::string> old_logs;
+  Status status = prepare_directory(old_logs);
   if (status.ok()) status = open_locked(true);
-  if (!status.ok() && !is_damage(status)) open_locked(false).PermitUncheckedError();
+  if (status.ok()) {
+    // Opening has moved their content to a table. RocksDB keeps a log that had none until its next
+    // flush, so a disk that fails again and again would gain a file with each opening.
+    for (const std::string& name : old_logs) env_->DeleteFile(path_ / name).PermitUncheckedError();
+  } else if (!is_damage(status) && open_locked(false).ok()) {
+    delete_unlisted_catalog_tables();
+  }
   return status;
 }
 
-// Also removes the files of a checkpoint that did not finish.
-Status Database::check_directory() const {
+bool Database::is_open() const {
+  const auto lock = share();
+  return db_ != nullptr;
+}
+
+// Deletes what unfinished writes and failed openings have left, protects the tables from deletion,
+// and lists the write-ahead logs.
+Status Database::prepare_directory(std::vector<std::string>& logs) const {
   std::vector<std::string> names;
   if (Status status = env_->GetChildren(path_, &names); !status.ok()) return status;
-  bool has_tables = false;
+  std::string manifest;
+  rocksdb::ReadFileToString(env_.get(), path_ / "CURRENT", &manifest).PermitUncheckedError();
+  manifest = manifest.substr(0, manifest.find('\n'));
+  const bool knows_manifest = std::ranges::count(names, manifest) != 0;
+
+  std::set<std::string> tables;
   for (const std::string& name : names) {
-    has_tables = has_tables || name.ends_with(".sst");
-    if (name.starts_with("sepia-") && name.ends_with(".tmp")) {
+    const bool is_log = name.ends_with(".log");
+    std::error_code error;
+    if ((name.starts_with("sepia-") && name.ends_with(".tmp")) || name.ends_with(".dbtmp") ||
+        (knows_manifest && name.starts_with("MANIFEST-") && name != manifest) ||
+        (is_log && std::filesystem::file_size(path_ / name, error) == 0)) {
       env_->DeleteFile(path_ / name).PermitUncheckedError();
+    } else if (is_log) {
+      logs.push_back(name);
+    } else if (name.ends_with(".sst")) {
+      tables.insert(name);
     }
   }
-  if (has_tables && std::ranges::count(names, "CURRENT") == 0) {
+  if (is_half_rebuilt()) return Status::Corruption("a rebuild was interrupted");
+  if (!tables.empty() && std::ranges::count(names, "CURRENT") == 0) {
     return Status::Corruption("the file CURRENT is missing");
   }
+  file_system_->protect_tables(std::move(tables));
   return Status::OK();
 }
 
@@ -194,7 +219,7 @@ void Database::close_locked() {
   // Every write was synced when it was made, so a failure here loses nothing.
   if (db_) db_->Close().PermitUncheckedError();
   db_.reset();
-  file_system_->forget_doubt();
+  file_system_->reset();
 }
 
 Status Database::read(Family family, ChunkNumber number, std::string& value) const {
@@ -221,8 +246,8 @@ std::vector<std::string> Database::read_ascending(Family family,
 
 // Chunks bypass the write-ahead log and the memtable. They are written once, and a file that
 // overlaps no other goes straight to the last level.
-Status Database::add(const std::vector<std::vector<Chunk>>& chunks,
-                     const std::function<void()>& progress) {
+Status Database::add(const std::vector<std::vector<Chunk>>& chunks, std::uint64_t max_chunks,
+                     const Progress& progress) {
   const auto lock = share();
   std::vector<rocksdb::IngestExternalFileArg> batches;
   std::vector<std::string> paths;
@@ -239,7 +264,7 @@ Status Database::add(const std::vector<std::vector<Chunk>>& chunks,
     while (!rest.empty() && status.ok()) {
       paths.push_back(path_ / fmt::format("sepia-incoming-{}.tmp", paths.size()));
       batch.external_files.push_back(paths.back());
-      status = write_table(static_cast<Family>(family), rest, paths.back(), progress);
+      status = write_table(static_cast<Family>(family), rest, max_chunks, paths.back(), progress);
     }
   }
   if (status.ok() && !batches.empty()) status = db_->IngestExternalFiles(batches);
@@ -250,16 +275,18 @@ Status Database::add(const std::vector<std::vector<Chunk>>& chunks,
 }
 
 // Takes one file's worth from the front of `chunks`.
-Status Database::write_table(Family family, std::span<const Chunk>& chunks, const std::string& path,
-                             const std::function<void()>& progress) const {
-  // A name left over from an earlier checkpoint could still be a link to a live table.
+Status Database::write_table(Family family, std::span<const Chunk>& chunks,
+                             std::uint64_t max_chunks, const std::string& path,
+                             const Progress& progress) const {
+  // The first release may have left this name behind as a hard link to a live table.
   env_->DeleteFile(path).PermitUncheckedError();
   const rocksdb::Options options(db_->GetDBOptions(), chunk_options());
   rocksdb::SstFileWriter table(rocksdb::EnvOptions(options), options, chunks_[family],
                                /*invalidate_page_cache=*/false);
   Status status = table.Open(path);
-  for (std::uint64_t bytes = 0; status.ok() && !chunks.empty() && bytes < limits_.new_file_bytes;
-       chunks = chunks.subspan(1)) {
+  for (std::uint64_t bytes = 0;
+       status.ok() && !chunks.empty() && bytes < limits_.new_file_bytes && max_chunks > 0;
+       chunks = chunks.subspan(1), --max_chunks) {
     status = table.Put(encode_key(chunks.front().number), chunks.front().bytes.view());
     bytes += chunks.front().bytes.size();
     progress();
@@ -289,8 +316,7 @@ bool Database::is_whole(const TableFile& file) const {
   return error ? error != std::errc::no_such_file_or_directory : size == file.bytes;
 }
 
-Status Database::verify(Family family, const TableFile& file,
-                        const std::function<void()>& progress) const {
+Status Database::verify(Family family, const TableFile& file, const Progress& progress) const {
   const auto lock = share();
   if (chunks_[family] == nullptr) return not_open();
   const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator({}, chunks_[family]));
@@ -320,69 +346,6 @@ Status Database::drop(Family family, std::span<const TableFile> files) {
   return rocksdb::DeleteFilesInRange(db_.get(), chunks_[family], &begin, &end);
 }
 
-Status Database::list(ObjectId first, ObjectId last,
-                      const std::function<bool(ObjectId, std::string_view)>& visit) const {
-  const auto lock = share();
-  if (catalog_ == nullptr) return not_open();
-  const std::string end = encode_key(last) + '\0';
-  const rocksdb::Slice bound(end);
-  rocksdb::ReadOptions options;
-  options.iterate_upper_bound = &bound;
-  const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options, catalog_));
-  for (cursor->Seek(encode_key(first)); cursor->Valid(); cursor->Next()) {
-    const auto id = decode_key(cursor->key().ToStringView());
-    if (id && !visit(*id, cursor->value().ToStringView())) break;
-  }
-  return cursor->status();
-}
-
-Status Database::apply(const CatalogChanges& changes, std::uint64_t old_sequence,
-                       std::uint64_t new_sequence) {
-  const auto lock = share();
-  if (catalog_ == nullptr) return not_open();
-  rocksdb::WriteBatch batch;
-  for (const auto& [id, value] : changes) {
-    const std::string key = encode_key(id);
-    Status status = value.empty() ? batch.Delete(catalog_, key) : batch.Put(catalog_, key, value);
-    if (!status.ok()) return status;
-  }
-  Status status = batch.Delete(catalog_, encode_sequence(old_sequence));
-  if (status.ok()) status = batch.Put(catalog_, encode_sequence(new_sequence), {});
-  rocksdb::WriteOptions options;
-  options.sync = true;
-  return status.ok() ? db_->Write(options, &batch) : status;
-}
-
-Status Database::read_sequences(std::vector<std::uint64_t>& sequences) const {
-  const auto lock = share();
-  if (catalog_ == nullptr) return not_open();
-  const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator({}, catalog_));
-  for (cursor->Seek(encode_sequence(0)); cursor->Valid(); cursor->Next()) {
-    if (const auto sequence = decode_sequence(cursor->key().ToStringView()))
-      sequences.push_back(*sequence);
-  }
-  return cursor->status();
-}
-
-Status Database::list_deletions(const ResourceSet& resources, CatalogChanges& deletions) {
-  for (const ObjectId resource : resources) {
-    Status status = list(resource, resource | kVariantMask, [&](ObjectId id, std::string_view) {
-      deletions[id];
-      return true;
-    });
-    if (is_damage(status)) report_catalog_damage();
-    if (!status.ok()) return status;
-  }
-  return Status::OK();
-}
-
-std::uint64_t Database::catalog_bytes() const {
-  const auto lock = share();
-  std::uint64_t bytes = 0;
-  if (catalog_ != nullptr) db_->GetIntProperty(catalog_, "rocksdb.total-sst-files-size", &bytes);
-  return bytes;
-}
-
 std::uint64_t Database::memory_bytes() const {
   const auto lock = share();
   std::uint64_t total = 0;
@@ -392,32 +355,6 @@ std::uint64_t Database::memory_bytes() const {
     if (db_ && db_->GetAggregatedIntProperty(property, &bytes)) total += bytes;
   }
   return total;
-}
-
-bool Database::catalog_busy() const {
-  const auto lock = share();
-  if (catalog_ == nullptr) return false;
-  constexpr std::array kSigns{"rocksdb.num-immutable-mem-table", "rocksdb.num-running-flushes",
-                              "rocksdb.compaction-pending", "rocksdb.num-running-compactions"};
-  return std::ranges::any_of(kSigns, [&](const char* property) {
-    std::uint64_t value = 0;
-    return db_->GetIntProperty(catalog_, property, &value) && value != 0;
-  });
-}
-
-Status Database::clear_catalog() {
-  const auto lock = exclude();
-  if (db_ == nullptr) return not_open();
-  if (catalog_ != nullptr) {
-    if (Status status = db_->DropColumnFamily(catalog_); !status.ok()) return status;
-    std::erase(handles_, catalog_);
-    db_->DestroyColumnFamilyHandle(std::exchange(catalog_, nullptr)).PermitUncheckedError();
-  }
-  Status status = db_->CreateColumnFamily(catalog_options(limits_), kCatalogName, &catalog_);
-  if (!status.ok()) return status;
-  handles_.emplace_back(catalog_);
-  catalog_damaged_ = false;
-  return status;
 }
 
 }  // namespace sepia::store

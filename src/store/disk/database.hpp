@@ -6,6 +6,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <shared_mutex>
 #include <span>
 #include <string>
@@ -35,9 +36,32 @@ struct TableFile {
   std::uint64_t bytes = 0;
 };
 
+// A table of chunks that was found by reading the directory, not the manifest.
+struct FoundTable {
+  Family family = 0;
+  TableFile file;
+};
+
+// Called often during long work, to show that the disk has not stalled.
+using Progress = std::function<void()>;
+
 // New values for the catalog. An empty one deletes the entry.
 using CatalogChanges = absl::btree_map<ObjectId, std::string>;
 using ResourceSet = absl::btree_set<ObjectId>;
+
+// Returns whether to go on.
+using CatalogVisitor = std::function<bool(ObjectId, std::string_view placement)>;
+
+// The catalog's keys that are not objects; see MirroredCatalog.
+struct CatalogMarks {
+  std::vector<std::uint64_t> sequences;  // Ascending. A sound catalog has one.
+  bool anchored = false;
+};
+struct SequenceChange {
+  std::uint64_t from = 0;
+  std::uint64_t to = 0;
+  bool anchor = false;  // Also writes the anchor key.
+};
 
 // Whether a failure is down to the stored files, so that trying again is pointless.
 bool is_damage(const Status& status);
@@ -53,10 +77,18 @@ class Database {
            const DiskLimits& limits, std::size_t classes, NextLive next_live);
   ~Database();
 
-  // Closes it first. If that fails for another reason than damage, it is open for reading if
-  // possible.
+  // Closes the database first if it is open. If opening fails for another reason than damage, it is
+  // left open for reading if possible. RocksDB deletes the tables that its manifest does not list;
+  // that is put off until delete_unlisted_tables(), since the manifest may have lost its end.
   Status open();
+  void delete_unlisted_tables() { file_system_->release_tables(); }
   void close();
+  bool is_open() const;
+  // The tables of chunks that the manifest does not list, and that no listed table replaces.
+  std::vector<FoundTable> unlisted_tables() const;
+  // Replaces the database by one that has the wanted tables of chunks and no catalog, and leaves it
+  // closed. If this fails or is interrupted, open() reports damage until it has been repeated.
+  Status rebuild(const std::function<bool(const FoundTable&)>& wanted);
   // Those of the size classes, and any more that earlier bounds have left.
   std::size_t families() const { return families_; }
 
@@ -64,26 +96,24 @@ class Database {
   // Reads ascending numbers in one pass. Those that it cannot read stay empty.
   std::vector<std::string> read_ascending(Family family,
                                           std::span<const ChunkNumber> numbers) const;
-  // Durably adds each family's chunks, which must follow all that it has, as new files.
-  Status add(const std::vector<std::vector<Chunk>>& chunks, const std::function<void()>& progress);
+  // Durably adds each family's chunks as new files of at most `max_chunks` each. Their numbers must
+  // be above all that the family has.
+  Status add(const std::vector<std::vector<Chunk>>& chunks, std::uint64_t max_chunks,
+             const Progress& progress);
   // In order. Null while the database is closed.
   std::optional<std::vector<TableFile>> files(Family family) const;
   bool is_whole(const TableFile& file) const;
   // Reads all of a file.
-  Status verify(Family family, const TableFile& file, const std::function<void()>& progress) const;
+  Status verify(Family family, const TableFile& file, const Progress& progress) const;
   // Replaces neighbouring files by one that holds their live chunks.
   Status rewrite(Family family, std::span<const TableFile> files);
   Status drop(Family family, std::span<const TableFile> files);
 
   // Visits the catalog from `first` to `last`, until `visit` returns false.
-  Status list(ObjectId first, ObjectId last,
-              const std::function<bool(ObjectId, std::string_view)>& visit) const;
-  // Adds a deletion for each entry that the resources have.
-  Status list_deletions(const ResourceSet& resources, CatalogChanges& deletions);
-  // Durable on return. Replaces one stamp by the other, in the same write; see CatalogSequence.
-  Status apply(const CatalogChanges& changes, std::uint64_t old_sequence,
-               std::uint64_t new_sequence);
-  Status read_sequences(std::vector<std::uint64_t>& sequences) const;
+  Status list(ObjectId first, ObjectId last, const CatalogVisitor& visit) const;
+  // Writes the changes and the new sequence number at once. Durable on return.
+  Status apply(const CatalogChanges& changes, std::optional<SequenceChange> sequence);
+  Status read_marks(CatalogMarks& marks) const;
   std::uint64_t catalog_bytes() const;
   // What RocksDB holds in memtables, and in the indexes of open tables.
   std::uint64_t memory_bytes() const;
@@ -96,15 +126,28 @@ class Database {
  private:
   class DeadChunkFilter;
   class Listener;
+  static constexpr const char* kCatalogName = "catalog";
+  static constexpr int kChunkLevel = 1;
+
+  static Status not_open() { return Status::IOError("the database is not open"); }
 
   std::shared_lock<std::shared_mutex> share() const;
   std::unique_lock<std::shared_mutex> exclude();
   Status list_families(std::vector<std::string>& names) const;
   Status open_locked(bool writable);
   void close_locked();
-  Status check_directory() const;
-  Status write_table(Family family, std::span<const Chunk>& chunks, const std::string& path,
-                     const std::function<void()>& progress) const;
+  Status prepare_directory(std::vector<std::string>& logs) const;
+  Status write_table(Family family, std::span<const Chunk>& chunks, std::uint64_t max_chunks,
+                     const std::string& path, const Progress& progress) const;
+
+  // In recovery/database_rebuild.cpp.
+  bool is_half_rebuilt() const;
+  Status inspect(const std::string& name, std::optional<FoundTable>& table) const;
+  Status find_tables(const std::set<std::string>& except, std::vector<FoundTable>& tables,
+                     std::vector<std::string>& damaged) const;
+  void delete_unlisted_catalog_tables() const;
+  Status keep_only(std::vector<FoundTable>& tables);
+  Status import_tables(const std::vector<FoundTable>& tables);
 
   const std::filesystem::path path_;
   const DiskLimits limits_;

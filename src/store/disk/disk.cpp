@@ -179,6 +179,7 @@ void Disk::note_unwritten() {
 
 Disk::Purge Disk::purge(ObjectId resource, bool maybe_stored, std::function<void(bool)>& durable) {
   const Lock lock(mutex_);
+  maybe_stored = maybe_stored || volume_.catalog().is_abandoned();
   // An object that was merely removed is still on disk until its checkpoint.
   if (!maybe_stored && !has_variant_of(queued_.changes, resource) &&
       !(writing_ && has_variant_of(writing_->changes, resource)) && !to_purge_.contains(resource) &&
@@ -235,6 +236,14 @@ std::optional<std::string> Disk::load_state(std::string_view name) {
 void Disk::index_complete() {
   const Lock lock(mutex_);
   index_ = IndexState::complete;
+  ++checkpoints_asked_;
+  writer_wake_.notify_one();
+}
+
+void Disk::request_catalog_repair() {
+  volume_.database().report_catalog_damage();
+  const Lock lock(mutex_);
+  if (!failure_.empty()) return;  // Reopening the volume repairs it.
   ++checkpoints_asked_;
   writer_wake_.notify_one();
 }
@@ -316,8 +325,8 @@ bool Disk::note_failed_read(const Status& status) {
 }
 
 bool Disk::look_for_stalls() {
-  const Heartbeat::State worst =
-      std::max({write_heartbeat_.look(), volume_.reclaim_heartbeat().look(), readers_.look()});
+  const Heartbeat::State worst = std::max(
+      {volume_.write_heartbeat().look(), volume_.reclaim_heartbeat().look(), readers_.look()});
   Lock lock(mutex_);
   stalled_ = worst == Heartbeat::State::stalled;
   update_health();

@@ -81,6 +81,8 @@ class Disk {
 
   // Every chunk that the catalog names has been claimed, so the others may be reclaimed.
   void index_complete();
+  // Has the writing thread restore the catalog, which has proved unreadable.
+  void request_catalog_repair();
   void wake_reclaimer();
   // Returns when all that is queued is durable and space is reclaimed, or the disk has failed.
   void settle();
@@ -110,7 +112,7 @@ class Disk {
   void write_round(Lock& lock);
   void take_work(bool checkpoint);
   Status reopen();
-  Status repair_catalog();
+  Status repair_catalog(bool index_is_complete);
   Status write_purges();
   Status write_checkpoint();
   void write_states();
@@ -182,7 +184,6 @@ class Disk {
   bool reclaim_wanted_ = false;
   bool reclaiming_ = false;
 
-  Heartbeat write_heartbeat_;
   Watchdog watchdog_;
   ReadPool readers_{watchdog_};
   std::thread writer_;

@@ -14,6 +14,12 @@ inline constexpr std::uint32_t kChunkOverhead = 56;
 inline constexpr std::uint32_t kFileOverhead = 1200;
 inline constexpr std::uint32_t kCatalogOverhead = 72;
 
+// The most chunks to put in one table file, so that a lost file costs at most a sixteenth of the
+// objects. The floor keeps a small cache from syncing many tiny files.
+constexpr std::uint64_t max_chunks_per_file(std::uint64_t objects) {
+  return std::max<std::uint64_t>(objects / 16, 256);
+}
+
 // Every size that follows from the disk budget.
 struct DiskLimits {
   explicit DiskLimits(std::uint64_t disk_budget) : budget(std::min(disk_budget, kGiB * kGiB)) {}
@@ -46,6 +52,8 @@ struct DiskLimits {
 
   // For each of the write-ahead log and the manifest.
   std::uint64_t log_bytes = std::clamp(budget / 512, 2 * kKiB, 4 * kMiB);
+  // The catalog's journal is not compacted while it is smaller than this.
+  std::uint64_t journal_bytes = std::min(log_bytes, 256 * kKiB);
   // What is kept of a damaged database.
   std::uint64_t set_aside_bytes = std::min(budget / 100, 16 * kMiB);
 };

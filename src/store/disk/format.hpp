@@ -68,9 +68,13 @@ std::optional<std::string_view> decode_record(ObjectId id, std::string_view reco
 std::string encode_key(std::uint64_t number);
 std::optional<std::uint64_t> decode_key(std::string_view key);
 
-// The key of a stamp in the catalog; see CatalogSequence. Stamps sort after every id.
+// The catalog's key for a sequence number; see MirroredCatalog. It sorts after every id.
 std::string encode_sequence(std::uint64_t sequence);
 std::optional<std::uint64_t> decode_sequence(std::string_view key);
+
+// Written once, when the catalog is first paired with a journal. It sorts after the sequence
+// numbers.
+inline constexpr std::string_view kAnchorKey = "\xff\xff\xff\xff\xff\xff\xff\xff\xff";
 
 // The file that marks a directory as a store.
 struct Marker {

@@ -18,6 +18,7 @@ struct Run {
   std::size_t count = 0;
   std::uint64_t bytes = 0;
   std::uint64_t rewritten_bytes = kFileOverhead;
+  std::uint64_t live_chunks = 0;
 };
 
 ReclaimStep step_for(ReclaimStep::Action action, const Families& families, const Run& run) {
@@ -45,6 +46,10 @@ std::optional<Run> dead_run(const Families& families) {
 template <typename Gain>
 std::optional<Run> best_run(const Families& families, const DiskLimits& limits, double least,
                             Gain gain) {
+  std::uint64_t objects = 0;
+  for (const Segment& segment : families[kRecords]) objects += segment.live_chunks;
+  const std::uint64_t max_chunks = max_chunks_per_file(objects);
+
   std::optional<Run> best;
   for (std::size_t family = 0; family < families.size(); ++family) {
     const auto& segments = families[family];
@@ -54,7 +59,11 @@ std::optional<Run> best_run(const Families& families, const DiskLimits& limits, 
         const Segment& next = segments[start + run.count++];
         run.bytes += next.file.bytes;
         run.rewritten_bytes += next.live;
-        if (run.count > 1 && run.rewritten_bytes > limits.merged_file_bytes) break;
+        run.live_chunks += next.live_chunks;
+        if (run.count > 1 &&
+            (run.rewritten_bytes > limits.merged_file_bytes || run.live_chunks > max_chunks)) {
+          break;
+        }
         const double score = gain(run) / static_cast<double>(run.rewritten_bytes);
         if (score > least) {
           least = score;

@@ -1,6 +1,6 @@
-#include "disk/volume.hpp"
+// Reads and appends chunks, wherever they are: in a family's tail in memory, or in a table.
 
-#include "sepia/util/log.hpp"
+#include "disk/volume.hpp"
 
 namespace sepia::store {
 namespace {
@@ -23,55 +23,9 @@ Volume::Volume(const Options& options)
   for (ChunkLog& log : logs_) log.begin(directory_.first_number());
 }
 
-Status Volume::open() {
-  // The marker comes first: a database without one counts as damaged.
-  const Status marked = directory_.write_marker();
-
-  Status status = open_database();
-  if (is_damage(status)) {
-    database_.close();
-    directory_.set_aside(status.ToString());
-    status = open_database();
-  }
-  mark_broken_files();
-  measure();
-  was_writable_ = was_writable_ || (marked.ok() && status.ok());
-  return marked.ok() ? status : marked;
-}
-
-Status Volume::open_database() {
-  Status status = database_.open();
-  if (!is_damage(status)) {
-    // Also if it is open only for reading, since its objects are then served.
-    const Status checked = sequence_.check();
-    if (status.ok() || checked.IsCorruption()) status = checked;
-  }
-  for (std::size_t family = 0; family < families(); ++family) {
-    reconcile(family);
-    // With an older marker, as from a backup, two chunks could get one number.
-    const auto segments = logs_[family].segments();
-    if (!was_writable_ && !segments.empty() &&
-        segments.back().file.last >= directory_.first_number()) {
-      status = Status::Corruption("the file sepia-store is older than the database");
-    }
-  }
-  return status;
-}
-
 void Volume::close() {
   database_.close();
   directory_.unlock();
-}
-
-void Volume::mark_broken_files() {
-  for (ChunkLog& chunks : logs_) {
-    for (const Segment& segment : chunks.segments()) {
-      if (segment.damaged || database_.is_whole(segment.file)) continue;
-      log::warning("the cache file {} is missing or cut short; its objects are dropped",
-                   (directory_.database() / segment.file.name).string());
-      chunks.mark_damaged(segment.file);
-    }
-  }
 }
 
 Extent Volume::append(Family family, const Bytes& bytes) {
@@ -96,7 +50,11 @@ Status Volume::read_chunk(Family family, ChunkNumber number, std::uint32_t lengt
   Bytes chunk = logs_[family].in_tail(number);
   if (chunk.empty()) {
     std::string value;
-    if (Status status = database_.read(family, number, value); !status.ok()) return status;
+    if (Status status = database_.read(family, number, value); !status.ok()) {
+      const std::lock_guard lock(failed_read_mutex_);
+      if (!is_damage(status)) failed_read_ = Extent{family, number, length};
+      return status;
+    }
     chunk = Bytes(std::move(value));
   }
   if (chunk.size() != length) return Status::Corruption("a chunk has the wrong length");
@@ -120,11 +78,12 @@ Status Volume::read(const Extent& extent, Bytes& bytes) const {
   return Status::OK();
 }
 
-Status Volume::write_sealed_tails(Heartbeat& heartbeat) {
+Status Volume::write_sealed_tails() {
   std::vector<std::vector<Chunk>> chunks;
   chunks.reserve(families());
   for (const ChunkLog& log : logs_) chunks.push_back(log.sealed_tail());
-  Status status = database_.add(chunks, [&] { heartbeat.beat(); });
+  Status status = database_.add(chunks, max_chunks_per_file(logs_[kRecords].live_chunks()),
+                                [&] { write_heartbeat_.beat(); });
   for (std::size_t family = 0; family < families() && status.ok(); ++family) {
     if (!chunks[family].empty()) reconcile(family);
   }

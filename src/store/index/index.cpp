@@ -218,11 +218,16 @@ bool Index::lose_if(ObjectId id, Condition condition) {
 }
 
 bool Index::lose(const EntrySnapshot& snapshot) {
-  return lose_if(snapshot.id, [&](const IndexEntry& entry) { return is_version(entry, snapshot); });
+  const bool lost =
+      lose_if(snapshot.id, [&](const IndexEntry& entry) { return is_version(entry, snapshot); });
+  if (lost) ++damaged_objects_;
+  return lost;
 }
 
 void Index::lose_body(ObjectId id, Serial serial) {
-  lose_if(id, [&](const IndexEntry& entry) { return entry.serial == serial; });
+  if (lose_if(id, [&](const IndexEntry& entry) { return entry.serial == serial; })) {
+    ++damaged_objects_;
+  }
 }
 
 void Index::trim_memory() {

@@ -65,7 +65,10 @@ class Index {
   using Listed = std::pair<ChunkNumber, ObjectId>;
   std::vector<Listed> list(bool only_restored) const;
   void rewrite_catalog();
+  // Drops the objects that have a chunk in a lost file, and logs how many there were.
   void lose_incomplete();
+  // The objects dropped so far because a part of them was missing or unreadable.
+  std::uint64_t damaged_objects() const { return damaged_objects_; }
 
   // Hands dirty objects to the disk for as long as it accepts them. True if it handed over any.
   bool write_deferred();
@@ -117,6 +120,7 @@ class Index {
   MemoryTier memory_;  // Links the shards' residents, so it must be destroyed first.
   std::vector<ClassCount> counts_;
   std::atomic<std::uint64_t> index_bytes_ = 0;
+  std::atomic<std::uint64_t> damaged_objects_ = 0;
 };
 
 }  // namespace sepia::store

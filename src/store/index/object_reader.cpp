@@ -50,33 +50,42 @@ Status ObjectReader::read(const EntrySnapshot& snapshot, ObjectPtr& object) cons
 }
 
 void ObjectReader::discover(ObjectId resource) {
-  const Status status = disk_.volume().database().list(resource, resource | kVariantMask,
-                                                       [&](ObjectId id, std::string_view value) {
-                                                         index_.load_entry(id, value);
-                                                         return true;
-                                                       });
-  if (!status.ok() && !is_damage(status)) disk_.note_failed_read(status);
+  const auto load_entry = [&](ObjectId id, std::string_view value) {
+    index_.load_entry(id, value);
+    return true;
+  };
+  const Status status =
+      disk_.volume().catalog().list(resource, resource | kVariantMask, load_entry);
+  // load_catalog() meets the same damage, and has it repaired.
+  if (!status.ok() && !status.IsBusy() && !is_damage(status)) disk_.note_failed_read(status);
 }
 
 void ObjectReader::load_catalog(const std::atomic<bool>& stop) {
-  constexpr int kTries = 240;  // A minute. An error that lasts longer is as bad as damage.
-  Database& database = disk_.volume().database();
+  // A read error that lasts for two seconds is treated as damage, such as a bad sector.
+  constexpr int kTriesBeforeRepair = 8;
+  // After a minute the index is completed without the rest. Waiting longer would let its record of
+  // the changes made meanwhile grow without bound.
+  constexpr int kMaxTries = 240;
+  MirroredCatalog& catalog = disk_.volume().catalog();
   ObjectId reached = 0;
-  for (int tries = 1; !stop; ++tries) {
+  for (int tries = 0; !stop; std::this_thread::sleep_for(kRetryPause)) {
     const Status status =
-        database.list(reached, ~ObjectId{0}, [&](ObjectId id, std::string_view value) {
+        catalog.list(reached, ~ObjectId{0}, [&](ObjectId id, std::string_view value) {
           index_.load_entry(id, value);
           reached = id;
           return !stop;
         });
     if (status.ok()) return;
-    if (is_damage(status) || tries == kTries) {
-      log::warning("cannot read all of the cache's catalog ({}); some objects may be lost",
-                   status.ToString());
-      database.report_catalog_damage();
+    if (status.IsBusy() && disk_.is_healthy()) continue;  // A repair is running.
+    if (++tries == kMaxTries) {
+      log::error("cannot read all of the cache's catalog ({}); the objects not yet loaded are lost",
+                 status.ToString());
+      catalog.abandon();
       return;
     }
-    std::this_thread::sleep_for(kRetryPause);
+    if (is_damage(status) || (tries == kTriesBeforeRepair && !status.IsBusy())) {
+      disk_.request_catalog_repair();
+    }
   }
 }
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "sepia/util/log.hpp"
+
 #include "index/index.hpp"
 
 namespace sepia::store {
@@ -16,6 +18,7 @@ void Index::load_entry(ObjectId id, std::string_view value) {
     return;
   }
   if (!placement || placement->family >= volume.families() || !volume.claim(placement->record)) {
+    ++damaged_objects_;
     erase(shard, id);
     return;
   }
@@ -30,6 +33,7 @@ void Index::load_entry(ObjectId id, std::string_view value) {
   if (placement->streamed ? !streamed
                           : !volume.claim({placement->family, placement->chunks[0], small_size})) {
     volume.release(placement->record);
+    ++damaged_objects_;
     erase(shard, id);
     return;
   }
@@ -80,6 +84,7 @@ void Index::rewrite_catalog() {
 
 void Index::lose_incomplete() {
   const Volume& volume = disk_->volume();
+  std::uint64_t count = 0;
   for (Shard& shard : shards_) {
     std::vector<ObjectId> ids;
     std::unique_lock lock(shard.mutex);
@@ -93,7 +98,11 @@ void Index::lose_incomplete() {
     });
     lock.unlock();
     for (const ObjectId id : ids) lost_(id);
+    count += ids.size();
   }
+  damaged_objects_ += count;
+  if (count != 0)
+    log::warning("{} cached objects were in damaged or missing files, and are lost", count);
 }
 
 }  // namespace sepia::store

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <fstream>
 #include <future>
 #include <map>
 #include <mutex>
@@ -40,6 +41,12 @@ inline std::string content(std::uint64_t seed, std::size_t size) {
   }
   text.resize(size);
   return text;
+}
+
+inline void flip_bit(const std::filesystem::path& path, std::size_t offset, int bit = 0) {
+  std::string bytes = test::read_file(path);
+  bytes.at(offset) = static_cast<char>(bytes[offset] ^ (1 << bit));
+  std::ofstream(path, std::ios::binary) << bytes;
 }
 
 // Starts an operation with a callback, and waits for the result.
@@ -177,6 +184,10 @@ class StoreTest : public testing::Test {
     const std::lock_guard lock(mutex_);
     return lost_;
   }
+  void clear_log() {
+    log_ = std::make_shared<spdlog::sinks::ringbuffer_sink_mt>(1000);
+    spdlog::set_default_logger(std::make_shared<spdlog::logger>("test", log_));
+  }
   std::string last_logged() const { return testing::PrintToString(log_->last_formatted(8)); }
   std::size_t logged(std::string_view text) const {
     return std::ranges::count_if(log_->last_formatted(), [&](const std::string& line) {
@@ -195,6 +206,21 @@ class StoreTest : public testing::Test {
       }
     }
     return found;
+  }
+  std::filesystem::path file(std::string_view part) const { return files(part).begin()->first; }
+  // These two close the store, and save or bring back a copy of its directory.
+  void save_directory() {
+    store.reset();
+    std::filesystem::copy(options.directory, temp / "saved",
+                          std::filesystem::copy_options::recursive);
+  }
+  void restore_directory() {
+    store.reset();
+    disk.restore_power();  // So that it forgets what it knows of the old files.
+    std::filesystem::remove_all(options.directory);
+    std::filesystem::copy(temp / "saved", options.directory,
+                          std::filesystem::copy_options::recursive);
+    clear_log();
   }
   std::uint64_t bytes_on_disk() const {
     std::uint64_t total = 0;

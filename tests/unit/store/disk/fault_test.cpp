@@ -128,6 +128,40 @@ TEST_F(Faults, TheStoreResumesByItselfAndKeepsObjectsInMemoryMeanwhile) {
   expect_one_notice_each_way();
 }
 
+// The probe succeeds each time, as on a disk with a little room left, so the database is reopened.
+TEST_F(Faults, ADiskThatStaysNearlyFullGainsNoFiles) {
+  open();
+  put(id_of(1), 100);
+  store->settle();
+  put(id_of(2), 8 * kLarge);
+  // The disk fills at each operation of a retry in turn, and at the same one several times in a
+  // row.
+  for (std::uint64_t tries = 0; tries < 200; ++tries) {
+    disk.set(Fault::full, tries / 5);
+    store->settle();
+    ASSERT_TRUE(failing());
+    ASSERT_LE(files(".log").size(), 2) << tries;
+    ASSERT_LE(files("MANIFEST").size(), 2) << tries;
+    ASSERT_LE(files(".sst").size(), 4) << tries;
+    ASSERT_LE(files().size(), 16) << tries;
+  }
+  disk.set(Fault::none);
+  store->settle();
+  EXPECT_TRUE(has(id_of(2)));
+}
+
+TEST_F(Faults, AFileSystemWithoutHardLinksStoresAndRebuilds) {
+  disk.forbid_hard_links();
+  open();
+  put(id_of(1), kLarge);
+  store->settle();
+  EXPECT_FALSE(failing());
+  store.reset();
+  std::filesystem::remove(file("CURRENT"));
+  open();
+  EXPECT_TRUE(has(id_of(1)));
+}
+
 TEST_F(Faults, ADiskThatFailsByTurnsDoesNotFillTheLog) {
   open();
   for (std::uint64_t i = 0; i < 5; ++i) {

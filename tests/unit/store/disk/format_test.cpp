@@ -40,6 +40,21 @@ TEST_F(FirstFormat, EveryObjectIsRead) {
   EXPECT_EQ(store->load_state("policy"), "state");
 }
 
+TEST_F(FirstFormat, TheFirstStartAddsTheCopiesThatRecoveryNeeds) {
+  std::filesystem::copy(SEPIA_STORE_FORMAT_1, options.directory,
+                        std::filesystem::copy_options::recursive);
+  open();
+  EXPECT_EQ(logged("damaged") + logged("missing"), 0) << last_logged();
+  const std::vector<Seen> before = restored;
+  store.reset();
+  std::filesystem::remove(file("MANIFEST"));
+  std::filesystem::remove(options.directory / "sepia-store");
+  open();
+  EXPECT_EQ(store->hash_seed(), 15032054929510940952U);
+  EXPECT_EQ(restored, before);
+  for (const Seen& object : restored) EXPECT_TRUE(has(object.id));
+}
+
 TEST(Format, NoPrefixOrExtensionOfAValueDecodes) {
   const std::string placement =
       encode_placement({{kRecords, 5, 9}, {kAnnotations}, 6, 3 * kChunkSize, true, {7, 8, 900}});

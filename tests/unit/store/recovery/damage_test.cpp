@@ -1,17 +1,12 @@
 #include <random>
 
+#include "support/stress.hpp"
 #include "unit/store/store_fixture.hpp"
 
 namespace sepia::store {
 namespace {
 
 namespace fs = std::filesystem;
-
-void flip_bit(const fs::path& path, std::size_t offset, int bit = 0) {
-  std::string bytes = test::read_file(path);
-  bytes.at(offset) = static_cast<char>(bytes[offset] ^ (1 << bit));
-  std::ofstream(path, std::ios::binary) << bytes;
-}
 
 class Damage : public StoreTest {
  protected:
@@ -87,7 +82,7 @@ TEST_F(Damage, AFileThatCannotBeCopiedIsGivenUpWithItsObjects) {
   expect_a_working_store();
 }
 
-TEST_F(Damage, ADamagedCatalogIsWrittenAgainWithWhatPrecedesTheDamage) {
+TEST_F(Damage, ADamagedCatalogIsRestoredFromTheJournal) {
   open();
   for (std::uint64_t i = 0; i < 900; ++i) put(id_of(i), 10);
   open();
@@ -96,22 +91,56 @@ TEST_F(Damage, ADamagedCatalogIsWrittenAgainWithWhatPrecedesTheDamage) {
   flip_bit(catalog, fs::file_size(catalog) / 2);
   open();
   EXPECT_EQ(logged("catalog is damaged"), 1);
-  EXPECT_GT(restored.size(), 200);
-  EXPECT_LT(restored.size(), 900);
+  EXPECT_EQ(restored.size(), 900);
   expect_a_working_store();
   EXPECT_EQ(logged("catalog is damaged"), 1);
 }
 
-TEST_F(Damage, AStoreThatCannotBeOpenedIsSetAsideWithinTheBudget) {
+// The first release wrote no journal, so this is also the first start after an upgrade.
+TEST_F(Damage, ADamagedCatalogWithoutAJournalLosesOnlyTheUnreadablePart) {
+  constexpr std::uint64_t kObjects = 5000;
+  open();
+  for (std::uint64_t i = 0; i < kObjects; ++i) put(id_of(i), 10);
+  open();
+  for (std::uint64_t i = 0; i < 50; ++i) ASSERT_TRUE(purge(id_of(i)));
+  store.reset();
+  const fs::path catalog = locate("catalog").first;
+  flip_bit(catalog, fs::file_size(catalog) / 4);
+  fs::remove(file("sepia-journal"));
+  open();
+  EXPECT_EQ(logged("1 unreadable parts of it are lost"), 1) << last_logged();
+  EXPECT_GT(restored.size(), kObjects * 9 / 10);
+  EXPECT_LT(restored.size(), kObjects - 50);
+  for (std::uint64_t i = 0; i < 50; ++i) EXPECT_FALSE(store->contains(id_of(i)));
+  expect_a_working_store();
+}
+
+TEST_F(Damage, APurgeThatMeetsADamagedCatalogRepairsItAndSucceeds) {
+  open();
+  put(id_of(1), 10);
+  put(id_of(2), 10);
+  open();
+  flip_bit(locate("catalog").first, 0);
+  EXPECT_TRUE(purge(id_of(1)));
+  EXPECT_EQ(logged("catalog is damaged"), 1);
+  lose_power();
+  open();
+  EXPECT_FALSE(store->contains(id_of(1)));
+  EXPECT_TRUE(has(id_of(2)));
+}
+
+TEST_F(Damage, AStoreThatHasLostBothCopiesOfAFileIsSetAsideWithinTheBudget) {
   options.disk_budget = 2 * kMiB;
   const fs::path marker = options.directory / "sepia-store";
+  const fs::path copy = options.directory / "sepia-db/sepia-store.copy";
+  const fs::path journal = options.directory / "sepia-db/sepia-journal";
   std::string first_marker;
-  const std::vector<std::function<void()>> harms{
-      [&] { std::ofstream(marker) << first_marker; },
-      [&] { flip_bit(files("MANIFEST").begin()->first, 40); },
-      [&] { fs::remove(options.directory / "sepia-db/CURRENT"); },
-      [&] { fs::resize_file(marker, 22); },
-      [&] { fs::remove(marker); },
+  const std::vector<std::pair<std::function<void()>, fs::path>> harms{
+      {[&] { std::ofstream(marker) << first_marker; }, copy},
+      {[&] { flip_bit(file("MANIFEST"), 40); }, journal},
+      {[&] { fs::remove(file("CURRENT")); }, journal},
+      {[&] { fs::resize_file(marker, 22); }, copy},
+      {[&] { fs::remove(marker); }, copy},
   };
   open();
   first_marker = test::read_file(marker);
@@ -119,13 +148,27 @@ TEST_F(Damage, AStoreThatCannotBeOpenedIsSetAsideWithinTheBudget) {
     open();
     put(id_of(1), kLarge);
     store.reset();
-    harms[i]();
+    harms[i].first();
+    fs::remove(harms[i].second);
     open();
     EXPECT_EQ(logged("starting with an empty one"), i + 1);
     EXPECT_THAT(restored, IsEmpty());
     EXPECT_LT(bytes_on_disk(), options.disk_budget / 50);
   }
   expect_a_working_store();
+}
+
+TEST_F(Damage, AMarkerFromABackupIsReplacedByItsCopy) {
+  open();
+  const std::string old_marker = test::read_file(options.directory / "sepia-store");
+  open();
+  put(id_of(1), 100);
+  store.reset();
+  std::ofstream(options.directory / "sepia-store") << old_marker;
+  open();
+  EXPECT_EQ(logged("restored from its copy"), 1);
+  expect_a_working_store();
+  EXPECT_TRUE(has(id_of(1)));
 }
 
 TEST_F(Damage, AFlippedBitInTheMarkerIsMendedEvenIfItLooksLikeANewerVersion) {
@@ -141,7 +184,7 @@ TEST_F(Damage, AFlippedBitInTheMarkerIsMendedEvenIfItLooksLikeANewerVersion) {
   EXPECT_EQ(logged("has a flipped bit"), 3);
 }
 
-TEST_F(Damage, ALogThatLosesAPurgeIsNoticed) {
+TEST_F(Damage, ALogThatLosesAPurgeIsMadeGoodFromTheJournal) {
   const std::vector<std::function<void(const fs::path&)>> harms{
       [](const fs::path& log) { fs::remove(log); },
       [](const fs::path& log) { fs::resize_file(log, 10); },
@@ -160,13 +203,35 @@ TEST_F(Damage, ALogThatLosesAPurgeIsNoticed) {
     harms[i / 2](files(".log").begin()->first);
     open();
     EXPECT_FALSE(store->contains(id_of(1))) << i;
-    EXPECT_EQ(logged("has lost changes"), i + 1);
+    EXPECT_TRUE(has(id_of(2))) << i;
+    EXPECT_EQ(logged("missing its latest changes"), i + 1);
   }
   expect_a_working_store();
 }
 
+TEST_F(Damage, APurgeHoldsWhicheverTwoOfItsThreeRecordsAreLost) {
+  open();
+  put(id_of(1), 100);
+  put(id_of(2), 100);
+  open();
+  const std::uint64_t journal_before = fs::file_size(file("sepia-journal"));
+  ASSERT_TRUE(purge(id_of(1)));
+  save_directory();
+  for (const std::string_view survivor : {".log", "sepia-journal", "sepia-stamp"}) {
+    restore_directory();
+    if (survivor != ".log") fs::remove(file(".log"));
+    if (survivor != "sepia-journal") fs::resize_file(file("sepia-journal"), journal_before);
+    if (survivor != "sepia-stamp") fs::remove(file("sepia-stamp"));
+    open();
+    EXPECT_FALSE(store->contains(id_of(1))) << survivor;
+    // The stamp alone only shows that something was lost, so the store starts empty.
+    EXPECT_EQ(has(id_of(2)), survivor != "sepia-stamp");
+    EXPECT_EQ(logged("has lost changes"), survivor == "sepia-stamp" ? 1 : 0);
+  }
+}
+
 // The log goes on after the part that is lost, so the catalog has a hole and not a lost end.
-TEST_F(Damage, AManifestThatLosesAPurgeIsNoticed) {
+TEST_F(Damage, AManifestThatLosesAPurgeIsMadeGoodFromTheJournal) {
   options.disk_budget = kMiB;  // For a short log, which is soon turned into a table.
   open();
   for (std::uint64_t i = 0; i < 3; ++i) put(id_of(i), 100);
@@ -186,7 +251,33 @@ TEST_F(Damage, AManifestThatLosesAPurgeIsNoticed) {
   for (const auto& [path, bytes] : tables) std::ofstream(path, std::ios::binary) << bytes;
   open();
   EXPECT_FALSE(store->contains(id_of(1)));
-  EXPECT_EQ(logged("has lost changes"), 1);
+  EXPECT_FALSE(store->contains(id_of(2)));
+  EXPECT_TRUE(has(id_of(0)));
+  EXPECT_TRUE(has(id_of(10)));
+  EXPECT_GE(logged("restoring it from the journal"), 1);
+}
+
+// A table's footer is the one part that no checksum covers.
+TEST_F(Damage, AFlippedBitInATableFooterCostsAtMostThatTable) {
+  constexpr std::size_t kFooterBits = 53 * 8;
+  open();
+  put(id_of(1), 9000);
+  put(id_of(2), 100);
+  open();
+  save_directory();
+  const std::size_t step = test::stress_setting("ROUNDS", 1) > 1 ? 1 : 17;
+  for (const fs::path& table : {locate_body(id_of(1)).first, locate("catalog").first}) {
+    for (std::size_t bit = 0; bit < kFooterBits; bit += step) {
+      SCOPED_TRACE(fmt::format("{}, bit {}", table.string(), bit));
+      restore_directory();
+      flip_bit(table, fs::file_size(table) - 1 - bit / 8, static_cast<int>(bit % 8));
+      open();
+      const bool served = has(id_of(1));
+      EXPECT_EQ(store->contains(id_of(1)), served);
+      EXPECT_TRUE(has(id_of(2)));
+      EXPECT_EQ(store->stats().disk_failure, "");
+    }
+  }
 }
 
 TEST_F(Damage, DamagedStateIsIgnored) {
@@ -204,8 +295,7 @@ TEST_F(Damage, NoHarmToAnyFileGivesAWrongByteOrStopsTheStore) {
     store->annotate(*put(id_of(i), 300 * i), "note");
     if (i == kObjects / 2) open();
   }
-  store.reset();
-  fs::copy(options.directory, temp / "sound", fs::copy_options::recursive);
+  save_directory();
 
   std::mt19937_64 random(GTEST_FLAG_GET(shuffle) ? testing::UnitTest::GetInstance()->random_seed()
                                                  : 1);
@@ -213,9 +303,7 @@ TEST_F(Damage, NoHarmToAnyFileGivesAWrongByteOrStopsTheStore) {
     for (int harm = 0; harm < 3 && size != 0; ++harm) {
       const std::size_t offset = random() % size;
       SCOPED_TRACE(fmt::format("{}, harm {} at {}", path.string(), harm, offset));
-      store.reset();
-      fs::remove_all(options.directory);
-      fs::copy(temp / "sound", options.directory, fs::copy_options::recursive);
+      restore_directory();
       if (harm == 0) fs::remove(path);
       if (harm == 1) fs::resize_file(path, offset);
       if (harm == 2) flip_bit(path, offset, static_cast<int>(random() % 8));

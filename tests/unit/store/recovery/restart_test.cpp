@@ -152,6 +152,8 @@ TEST_F(Restart, TheStoreIsPrivateAndOtherFilesAreLeftAlone) {
     put(id_of(1), 100);
     store.reset();
     temp.write("shared/sepia-db/CURRENT", "damaged");
+    // The second start then rebuilds the database, and the third sets it aside.
+    if (run == 1) temp.write("shared/sepia-db/sepia-journal", "damaged");
   }
   EXPECT_EQ(logged("the cache is damaged"), 2);
   for (const char* name : names) EXPECT_EQ(test::read_file(temp / name), "mine");
