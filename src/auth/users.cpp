@@ -1,8 +1,9 @@
+// Loads and validates an htpasswd file, and verifies passwords with libxcrypt.
+
 #include "sepia/auth/users.hpp"
 
 #include <algorithm>
 #include <array>
-#include <bit>
 #include <map>
 
 #include <crypt.h>
@@ -12,6 +13,8 @@
 #include "sepia/util/file.hpp"
 #include "sepia/util/hash.hpp"
 #include "sepia/util/text.hpp"
+
+#include "encoding.hpp"
 
 namespace sepia::auth {
 namespace {
@@ -30,7 +33,7 @@ constexpr auto kHashMethods = std::to_array<HashMethod>({{"$2y$", 53},
                                                          {"$6$", 86},
                                                          {"$5$", 43}});
 
-// Judges the form alone: running each hash of a large file would take minutes.
+// Checks only the syntax, because computing every hash of a large file would take minutes.
 bool is_well_formed(const std::string& hash, const HashMethod& method) {
   const int salt = ::crypt_checksalt(hash.c_str());
   if (salt == CRYPT_SALT_INVALID || salt == CRYPT_SALT_METHOD_DISABLED) return false;
@@ -58,17 +61,6 @@ void check_hash(std::string_view user, const std::string& hash) {
   }
 }
 
-// Tells UTF-8 from a legacy code page, by the shape of its sequences.
-bool looks_like_utf8(std::string_view text) {
-  int owed = 0;
-  for (const char c : text) {
-    const int ones = std::countl_one(static_cast<unsigned char>(c));
-    if ((ones == 1) != (owed > 0) || ones > 4) return false;
-    owed = ones > 1 ? ones - 1 : owed - ones;
-  }
-  return owed == 0;
-}
-
 bool matches_hash(const std::string& password, const std::string& hash) {
   const auto work = std::make_unique<crypt_data>();
   const char* result = ::crypt_rn(password.c_str(), hash.c_str(), work.get(), sizeof *work);
@@ -87,7 +79,7 @@ std::shared_ptr<const Users> Users::load(const std::filesystem::path& path) {
     if (fields.size() < 2 || name.empty()) {
       throw Error("expected name:hash, as `htpasswd -B` writes it");
     }
-    // Browsers send names in UTF-8, so this user could never log in.
+    // Names are compared in UTF-8, so this user could never log in.
     if (!looks_like_utf8(name)) {
       throw Error("the name \"{}\" is not UTF-8; save the file as UTF-8", printable(name));
     }
@@ -110,12 +102,16 @@ std::string_view Users::hash_of(std::string_view user) const {
 
 bool Users::verify(std::string_view user, std::string_view password) const {
   if (accounts_.empty() || password.find('\0') != std::string_view::npos) return false;
-  // An unknown name always borrows the same account's hash, chosen by a secret, so that its
-  // timing passes for real even in a file of mixed costs.
+  // An unknown name is checked against a real account's hash, so that timing does not show that it
+  // is unknown. A secret picks the account, always the same for one name, as costs may differ.
   const std::string& decoy =
       accounts_[hash64(user, hash64(accounts_.front().hash)) % accounts_.size()].hash;
   const std::string hash(hash_of(user));
-  const bool matches = matches_hash(std::string(password), hash.empty() ? decoy : hash);
+  const std::string& tested = hash.empty() ? decoy : hash;
+  // The hash is usually of UTF-8, but may have been made in the client's own legacy encoding.
+  const std::string converted = as_utf8(password);
+  const bool matches = matches_hash(converted, tested) ||
+                       (converted != password && matches_hash(std::string(password), tested));
   return matches && !hash.empty();
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// The user database: an htpasswd file, loaded into memory.
+
 #include <filesystem>
 #include <memory>
 #include <string>
@@ -17,7 +19,8 @@ class Users {
 
   // Empty for an unknown user.
   std::string_view hash_of(std::string_view user) const;
-  // Slow by design, and as slow for an unknown user as for a known one.
+  // Slow by design, and as slow for an unknown user as for a known one. A password that is not
+  // UTF-8 is also tried as Windows-1252, which includes Latin-1.
   bool verify(std::string_view user, std::string_view password) const;
 
   std::size_t size() const { return accounts_.size(); }

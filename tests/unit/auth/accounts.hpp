@@ -1,5 +1,7 @@
 #pragma once
 
+// Builds htpasswd lines and user databases for the auth tests.
+
 #include <memory>
 #include <string>
 

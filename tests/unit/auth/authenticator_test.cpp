@@ -1,3 +1,5 @@
+// Tests remembered logins, throttling, encodings and the bounds on waiting checks.
+
 #include "sepia/auth/authenticator.hpp"
 
 #include <atomic>
@@ -15,7 +17,7 @@ namespace {
 
 using enum Verdict;
 
-class SetClock : public Clock {
+class ManualClock : public Clock {
  public:
   Time now() const override { return now_; }
   void advance(Duration span) { now_ = now() + span; }
@@ -57,10 +59,10 @@ class Logins : public testing::Test {
     return release;
   }
 
-  SetClock clock_;
+  ManualClock clock_;
   const std::string rui_ = account("rui", "other");
   std::shared_ptr<const Users> users_ = users_of(account("ana", "a:b") + rui_);
-  std::optional<Authenticator> authenticator_{std::in_place, clock_};
+  std::optional<Authenticator> authenticator_{std::in_place, clock_, 1};
 };
 
 TEST_F(Logins, ARightPasswordIsHashedOnce) {
@@ -144,7 +146,7 @@ TEST_F(Logins, ADeviceWithAnOldPasswordDoesNotKeepItsNeighboursOut) {
   EXPECT_EQ(check("rui:other"), accepted);
 }
 
-TEST_F(Logins, ALoginAnswersOnlyAFewGuesses) {
+TEST_F(Logins, ARememberedLoginIsForgottenAfterAFewGuesses) {
   ASSERT_EQ(check("ana:a:b"), accepted);
   ASSERT_EQ(check("rui:other"), accepted);
   use_up_failures();
@@ -179,6 +181,65 @@ TEST_F(Logins, ABurstOfGuessesIsThrottledAndBounded) {
   EXPECT_EQ(counts[throttled], Authenticator::kChecksPerClient - Authenticator::kFailureBurst);
   EXPECT_EQ(counts[busy], 3);
   EXPECT_EQ(other.get().verdict, accepted);
+}
+
+TEST_F(Logins, MoreThreadsAllowNoMoreGuesses) {
+  authenticator_.emplace(clock_, 8);
+  std::vector<std::future<Login>> logins(100);
+  int guess = 0;
+  for (auto& login : logins) login = start(fmt::format("ana:{}", ++guess));
+  std::map<Verdict, std::size_t> counts;
+  for (auto& login : logins) ++counts[login.get().verdict];
+  EXPECT_EQ(counts[rejected], Authenticator::kFailureBurst);
+  EXPECT_EQ(counts[throttled], logins.size() - Authenticator::kFailureBurst);
+}
+
+TEST_F(Logins, AStormOfFirstLoginsIsAcceptedFromManyAddressesOrOne) {
+  constexpr int kUsers = 1500;
+  const std::string line = account("", "pw");
+  std::string lines;
+  for (int i = 0; i < kUsers; ++i) lines += fmt::format("u{}{}", i, line);
+  users_ = users_of(lines);
+  for (const bool behind_nat : {false, true}) {
+    authenticator_.emplace(clock_, 1);
+    // With the thread held, all of them wait at once, as they do when each hash is slow.
+    auto release = hold_thread();
+    std::vector<std::future<Login>> logins(kUsers);
+    for (int i = 0; i < kUsers; ++i) {
+      const int host = behind_nat ? 1 : i;
+      logins[i] =
+          start(fmt::format("u{}:pw", i), fmt::format("10.1.{}.{}", host / 256, host % 256));
+    }
+    release.set_value();
+    for (auto& login : logins) ASSERT_EQ(login.get().verdict, accepted);
+  }
+}
+
+TEST_F(Logins, AnotherClientsLoginGivesNoAnswerAheadOfTheQueue) {
+  ASSERT_EQ(check("ana:a:b", "10.0.0.2"), accepted);
+  auto release = hold_thread();
+  std::vector<std::future<Login>> guesses(Authenticator::kFailureBurst);
+  int guess = 0;
+  for (auto& login : guesses) login = start(fmt::format("ana:{}", ++guess));
+  auto right = start("ana:a:b");
+  release.set_value();
+  EXPECT_EQ(right.get().verdict, throttled);
+}
+
+TEST_F(Logins, MayBeSentInLatin1OrWindows1252) {
+  users_ = users_of(account("josé", "grün§1") + account("ana", "5€") + account("rui", "gr\xfcn"));
+  const Login login = start(
+                          "jos\xe9:gr\xfcn\xa7"
+                          "1")
+                          .get();
+  EXPECT_EQ(login.verdict, accepted);
+  EXPECT_EQ(login.user, "josé");
+  EXPECT_EQ(check("josé:grün§1"), accepted);
+  EXPECT_EQ(check("ana:5\x80"), accepted);
+  EXPECT_EQ(check("rui:gr\xfcn"), accepted) << "a hash that was made of Latin-1";
+  EXPECT_EQ(check("jos\xe9:gr\xf6n\xa7"
+                  "1"),
+            rejected);
 }
 
 TEST_F(Logins, EveryCheckIsAnsweredAtDestruction) {

@@ -1,1 +1,2 @@
+# The tests make password hashes with libcrypt.
 target_link_libraries(auth_tests PRIVATE crypt)

@@ -1,3 +1,5 @@
+// Tests the loading of htpasswd files, and each supported hash method.
+
 #include <gmock/gmock.h>
 
 #include "sepia/util/error.hpp"
@@ -23,7 +25,7 @@ TEST(Users, ChecksEveryStrongMethod) {
   }
 }
 
-TEST(Users, AnUnknownUserFailsEvenWithThePasswordOfTheBorrowedHash) {
+TEST(Users, AnUnknownUserFailsEvenWithThePasswordOfTheDecoyHash) {
   const auto users = users_of(account("ana", "secret"));
   EXPECT_FALSE(users->verify("rui", "secret"));
   EXPECT_FALSE(users->verify("Ana", "secret"));
