@@ -1,3 +1,5 @@
+// Parses Cache-Control. A malformed directive may forbid caching, but never extends it.
+
 #include "sepia/http/cache_control.hpp"
 
 #include <algorithm>
@@ -29,7 +31,7 @@ constexpr auto kSpanDirectives =
         {"stale-if-error", &CacheControl::stale_if_error},
     });
 
-// The text unchanged, unless it is exactly one quoted string.
+// Removes the quotes if the text is exactly one quoted string. Otherwise returns it unchanged.
 std::string_view unquote(std::string_view text) {
   if (!text.starts_with('"')) return text;
   std::size_t end = 1;
@@ -48,9 +50,9 @@ void apply_no_cache(CacheControl& out, std::string_view names) {
   }
 }
 
-// What cannot be parsed may still be an attempt to forbid sharing, as in "private; max-age=60"
-// or after a quote that never closes. A ban is the one thing that is safe to read into it.
-void apply_garbled(CacheControl& out, std::string_view text) {
+// A malformed directive may still be meant to forbid sharing, as in "private; max-age=60" or after
+// a quote that never closes. Only such prohibitions are taken from it.
+void apply_malformed(CacheControl& out, std::string_view text) {
   const std::string lower = to_lower(text);
   const auto mentions = [&](std::string_view word) {
     return lower.find(word) != std::string::npos;
@@ -67,7 +69,7 @@ void apply_directive(CacheControl& out, std::string_view directive) {
   const std::string_view raw = bare ? "" : directive.substr(equals + 1);
   const std::string_view argument = unquote(raw);
   const bool quoted = argument.size() != raw.size();
-  if (!is_token(name) || (!bare && !quoted && !is_token(raw))) apply_garbled(out, directive);
+  if (!is_token(name) || (!bare && !quoted && !is_token(raw))) apply_malformed(out, directive);
 
   if (iequals(name, "no-cache")) apply_no_cache(out, argument);
   if (bare && iequals(name, "max-stale") && !out.max_stale) out.max_stale = kMaxDelta;

@@ -1,3 +1,5 @@
+// The state machine that decodes a chunked body and its trailers, however the bytes are split.
+
 #include "sepia/http/chunked.hpp"
 
 #include <algorithm>
@@ -44,12 +46,13 @@ std::string_view ChunkDecoder::decode(std::string_view& input) {
 ChunkDecoder::State ChunkDecoder::after_line(std::string_view line) {
   if (line.ends_with('\r')) {
     line.remove_suffix(1);
-  } else if (mode_ == Mode::strict) {
-    return State::failed;
+  } else {
+    if (mode_ == Mode::strict) return State::failed;
+    regularity_ = Regularity::length_in_doubt;
   }
+  if (state_ == State::trailers) return after_trailer_line(line);
   if (std::ranges::any_of(line, is_control)) return State::failed;
   if (state_ == State::size) return after_size_line(line);
-  if (state_ == State::trailers) return after_trailer_line(line);
   return line.empty() ? State::size : State::failed;
 }
 
@@ -63,12 +66,15 @@ ChunkDecoder::State ChunkDecoder::after_size_line(std::string_view line) {
 
 ChunkDecoder::State ChunkDecoder::after_trailer_line(std::string_view line) {
   if (line.empty()) return State::done;
-  const std::size_t colon = line.find(':');
-  if (colon == std::string_view::npos || !is_token(line.substr(0, colon)) ||
-      trailers_.text().size() + line.size() > kMaxTrailerSection) {
-    return State::failed;
+  trailer_bytes_ += line.size() + 2;
+  if (trailer_bytes_ > kMaxTrailerSection) return State::failed;
+  const auto field =
+      std::ranges::any_of(line, is_control) ? std::nullopt : split_sloppy_field(line);
+  if (!field || line[field->name.size()] != ':') {
+    if (mode_ == Mode::strict) return State::failed;
+    regularity_ = std::max(regularity_, Regularity::irregular);
   }
-  trailers_.add(line.substr(0, colon), trim(line.substr(colon + 1)));
+  if (field) trailers_.add(field->name, field->value);
   return State::trailers;
 }
 

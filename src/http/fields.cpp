@@ -1,6 +1,9 @@
+// Stores fields as the text that is sent, and splits comma-separated lists.
+
 #include "sepia/http/fields.hpp"
 
 #include <algorithm>
+#include <array>
 
 namespace sepia::http {
 
@@ -18,11 +21,20 @@ std::string_view next_element(std::string_view& list) {
   return {};
 }
 
+std::size_t token_length(std::string_view text) {
+  static constexpr auto kInToken = [] {
+    std::array<bool, 256> table{};
+    for (char c = '0'; c <= 'z'; ++c) table[c] = is_alpha(c) || is_digit(c);
+    for (const char c : std::string_view("!#$%&'*+-.^_`|~")) table[c] = true;
+    return table;
+  }();
+  std::size_t length = 0;
+  while (length < text.size() && kInToken[static_cast<unsigned char>(text[length])]) ++length;
+  return length;
+}
+
 bool is_token(std::string_view text) {
-  constexpr std::string_view kPunctuation = "!#$%&'*+-.^_`|~";
-  return !text.empty() && std::ranges::all_of(text, [&](char c) {
-    return is_alpha(c) || is_digit(c) || kPunctuation.find(c) != std::string_view::npos;
-  });
+  return !text.empty() && token_length(text) == text.size();
 }
 
 void append_field(std::string& head, std::string_view name, std::string_view value) {
@@ -53,7 +65,7 @@ void Fields::add(std::string_view name, std::string_view value) {
   lines_.push_back({static_cast<std::uint32_t>(text_.size()),
                     static_cast<std::uint32_t>(name.size()),
                     static_cast<std::uint32_t>(value.size())});
-  marks_ |= mark_of(name);
+  name_filter_ |= filter_bit(name);
   append_field(text_, name, value);
 }
 
@@ -77,7 +89,7 @@ void Fields::erase(std::size_t index) {
 void Fields::clear() {
   text_.clear();
   lines_.clear();
-  marks_ = 0;
+  name_filter_ = 0;
 }
 
 std::optional<std::string_view> Fields::find(std::string_view name) const {

@@ -1,8 +1,9 @@
+// Reads Content-Length and Transfer-Encoding: strictly in requests, and leniently in responses.
+
 #include "sepia/http/framing.hpp"
 
 #include <algorithm>
-
-#include <fmt/format.h>
+#include <string>
 
 #include "names.hpp"
 
@@ -11,46 +12,40 @@ namespace {
 
 using Kind = Framing::Kind;
 
-// Null if the message has neither Transfer-Encoding nor Content-Length.
-std::optional<Framing> declared_framing(unsigned minor, const Fields& fields) {
-  const bool has_length = fields.has("Content-Length");
-  if (const auto codings = fields.joined("Transfer-Encoding")) {
-    if (has_length || minor == 0) return Framing{Kind::ambiguous};
-    if (iequals(*codings, "chunked")) return Framing{Kind::chunked};
-    // RFC 9112, 6.1 and 6.3: a coding that we lack is 501; a misplaced `chunked` is 400.
-    const std::string lower = to_lower(*codings);
-    const std::size_t chunked = lower.find("chunked");
-    const bool misplaced = chunked != std::string::npos && lower.substr(chunked) != "chunked";
-    return Framing{misplaced || lower.empty() ? Kind::ambiguous : Kind::unsupported};
+// What the Transfer-Encoding of a response says about its body.
+struct TransferCodings {
+  bool present = false;
+  bool chunked = false;
+  bool compressed = false;
+  bool regular = true;  // It is absent, or is exactly "chunked" in HTTP/1.1.
+};
+
+// Like browsers, this ignores "identity" and made-up codings such as "binary" or "UTF-8", and reads
+// a repeated "chunked" as one.
+TransferCodings transfer_codings_of(const ResponseHead& response) {
+  const auto all = response.fields.joined("Transfer-Encoding");
+  if (!all) return {};
+  TransferCodings codings{.present = true,
+                          .regular = response.minor == 1 && iequals(*all, "chunked")};
+  for (const std::string_view element : split(*all, ',')) {
+    const std::string_view name = trim(element.substr(0, element.find(';')));
+    codings.chunked |= iequals(name, "chunked");
+    codings.compressed |=
+        is_one_of(name, {"gzip", "x-gzip", "deflate", "compress", "x-compress", "br", "zstd"});
   }
-  if (!has_length) return std::nullopt;
-  const auto length = content_length(fields);
-  return length ? Framing{Kind::length, *length} : Framing{Kind::ambiguous};
+  return codings;
 }
 
-bool is_framing_field(std::string_view line) {
-  line = trim(line);
-  return istarts_with(line, "Content-Length") || istarts_with(line, "Transfer-Encoding");
-}
-
-std::string repair_status_line(std::string_view line) {
-  const std::string_view version = line.substr(0, 8);
-  const std::string_view rest = trim(line.substr(version.size()));
-  const std::string_view code = rest.substr(0, rest.find_first_of(" \t"));
-  if (!istarts_with(version, "HTTP/1.") || code.size() != 3) return {};
-  return fmt::format("HTTP/1.{} {} {}", version.ends_with('0') ? 0 : 1, code,
-                     trim(rest.substr(code.size())));
-}
-
-}  // namespace
-
-std::optional<std::uint64_t> content_length(const Fields& fields) {
+// The one number in all Content-Length lines. Null if they hold none, several, or anything else.
+std::optional<std::uint64_t> agreed_length(const Fields& fields, bool skip_empty_elements) {
   std::optional<std::uint64_t> length;
   bool agreed = true;
   fields.for_each_value("Content-Length", [&](std::string_view list) {
     for (std::size_t end = 0; end != std::string_view::npos; list.remove_prefix(end + 1)) {
       end = list.find(',');
-      const auto value = parse_unsigned(trim(list.substr(0, end)));
+      const std::string_view element = trim(list.substr(0, end));
+      if (element.empty() && skip_empty_elements) continue;
+      const auto value = parse_unsigned(element);
       agreed = agreed && value && *value <= INT64_MAX && (!length || length == value);
       length = value;
     }
@@ -58,53 +53,75 @@ std::optional<std::uint64_t> content_length(const Fields& fields) {
   return agreed ? length : std::nullopt;
 }
 
-Framing request_framing(const RequestHead& request) {
-  return declared_framing(request.minor, request.fields).value_or(Framing{});
-}
-
-Framing response_framing(const ResponseHead& response, std::string_view request_method) {
-  const bool tunnel = request_method == "CONNECT" && response.status / 100 == 2;
-  if (request_method == "HEAD" || tunnel || !status_has_body(response.status)) return {};
-  return declared_framing(response.minor, response.fields).value_or(Framing{Kind::until_close});
-}
-
-std::size_t find_head_end(std::string_view data, std::size_t searched) {
-  for (std::size_t at = data.find('\n', searched < 2 ? 0 : searched - 2);
-       at != std::string_view::npos; at = data.find('\n', at + 1)) {
-    const std::string_view next = data.substr(at + 1);
-    if (next.starts_with('\n')) return at + 2;
-    if (next.starts_with("\r\n")) return at + 3;
+Regularity regularity_of(const ResponseHead& response, const TransferCodings& codings,
+                         std::optional<std::uint64_t> length) {
+  const auto first_length = response.fields.get("Content-Length");
+  if (!codings.regular || (first_length && (codings.present || !length))) {
+    return Regularity::length_in_doubt;
   }
-  return 0;
+  const bool repeated = first_length && (response.fields.count("Content-Length") > 1 ||
+                                         first_length->find(',') != std::string_view::npos);
+  // A server that announces a body where none is allowed may go on to send it, and that would be
+  // taken for the next response. A 304 may state the length of the stored body (RFC 9110, 8.6).
+  const bool announces_body = !status_has_body(response.status) &&
+                              (codings.present || (length > 0U && response.status != 304));
+  return repeated || announces_body ? Regularity::irregular : Regularity::regular;
 }
 
-std::string repair_response_head(std::string_view head) {
-  std::string repaired;
-  bool after_field = false;
-  bool after_framing = false;
-  for (std::string_view raw : split(head, '\n')) {
-    if (raw.ends_with('\r')) raw.remove_suffix(1);
-    if (raw.empty()) break;
-    // RFC 9110, 5.5 and RFC 9112, 2.2 let a recipient read these as spaces.
-    std::string line(raw);
-    std::ranges::replace_if(line, is_control, ' ');
+}  // namespace
 
-    if (repaired.empty()) {
-      repaired = repair_status_line(line);
-      if (repaired.empty()) return {};
-    } else if (line.front() == ' ' || line.front() == '\t') {
-      if (after_framing || is_framing_field(line)) return {};
-      if (after_field) repaired.append(" ").append(trim(line));
-    } else {
-      const std::size_t colon = line.find(':');
-      const std::string_view name = trim(std::string_view(line).substr(0, colon));
-      after_field = colon != std::string::npos && is_token(name);
-      after_framing = is_framing_field(line);
-      if (after_framing && (name.size() != colon || !after_field || line != raw)) return {};
-      if (after_field) repaired.append("\r\n").append(name).append(line, colon);
+std::optional<std::uint64_t> content_length(const Fields& fields) {
+  return agreed_length(fields, /*skip_empty_elements=*/false);
+}
+
+Framing request_framing(const RequestHead& request) {
+  const bool has_length = request.fields.has("Content-Length");
+  if (const auto codings = request.fields.joined("Transfer-Encoding")) {
+    if (has_length || request.minor == 0) return {Kind::ambiguous};
+    if (iequals(*codings, "chunked")) return {Kind::chunked};
+    // RFC 9112, 6.1 and 6.3: an unknown coding gets 501, and a misplaced "chunked" gets 400.
+    const std::string lower = to_lower(*codings);
+    const std::size_t chunked = lower.find("chunked");
+    const bool misplaced = chunked != std::string::npos && lower.substr(chunked) != "chunked";
+    return {misplaced || lower.empty() ? Kind::ambiguous : Kind::unsupported};
+  }
+  if (!has_length) return {};
+  const auto length = content_length(request.fields);
+  return length ? Framing{Kind::length, *length} : Framing{Kind::ambiguous};
+}
+
+Framing resolve_response_framing(ResponseHead& response, std::string_view request_method) {
+  Fields& fields = response.fields;
+  const TransferCodings codings = transfer_codings_of(response);
+  const bool has_length = fields.has("Content-Length");
+  const auto length = agreed_length(fields, /*skip_empty_elements=*/true);
+  const Regularity regularity = regularity_of(response, codings, length);
+  response.regularity = std::max(response.regularity, regularity);
+
+  // RFC 9112, 6.3: chunked overrides a length, and a proxy must then remove the length.
+  Framing framing{Kind::until_close};
+  if (request_method == "HEAD" || !status_has_body(response.status) ||
+      (request_method == "CONNECT" && response.status / 100 == 2)) {
+    framing = {};
+  } else if (codings.compressed) {
+    return {Kind::unsupported};
+  } else if (codings.chunked) {
+    framing = {Kind::chunked};
+  } else if (has_length) {
+    if (!length) return {Kind::ambiguous};
+    framing = {Kind::length, *length};
+  }
+
+  if (regularity != Regularity::regular) {
+    fields.remove("Content-Length");
+    fields.remove("Transfer-Encoding");
+    if (codings.chunked) {
+      fields.add("Transfer-Encoding", "chunked");
+    } else if (length) {
+      fields.add("Content-Length", std::to_string(*length));
     }
   }
-  return repaired.empty() ? repaired : repaired + "\r\n\r\n";
+  return framing;
 }
 
 }  // namespace sepia::http

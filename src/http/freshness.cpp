@@ -1,3 +1,5 @@
+// Computes a response's age and lifetime, and weighs them against a request's directives.
+
 #include "sepia/http/freshness.hpp"
 
 #include <array>
@@ -13,7 +15,7 @@ Seconds received_age(const Fields& fields) {
   return parse_delta_seconds(next_element(list)).value_or(Seconds{0});
 }
 
-Seconds guessed_lifetime(const Fields& fields, const Heuristic& heuristic, Date date, Time now) {
+Seconds heuristic_lifetime(const Fields& fields, const Heuristic& heuristic, Date date, Time now) {
   Duration guess = heuristic.min;
   if (const auto modified = date_field(fields, "Last-Modified", now)) {
     guess = std::max(guess, std::chrono::floor<Duration>((date - *modified) * heuristic.share));
@@ -31,11 +33,11 @@ Seconds lifetime_of(const ResponseHead& response, const CacheControl& directives
     return std::clamp(expires - date, Seconds{0}, kMaxDelta);
   }
   const bool may_guess = directives.is_public || is_heuristically_cacheable(response.status);
-  // Old origins say this and mean it, although RFC 9111, 5.4 gives it no meaning in a response.
-  const bool objects =
+  // Old origins use Pragma to forbid caching, although RFC 9111, 5.4 defines it only for requests.
+  const bool pragma_forbids =
       response.fields.lists("Pragma", "no-cache") && !response.fields.has("Cache-Control");
-  return may_guess && !objects ? guessed_lifetime(response.fields, heuristic, date, now)
-                               : Seconds{0};
+  return may_guess && !pragma_forbids ? heuristic_lifetime(response.fields, heuristic, date, now)
+                                      : Seconds{0};
 }
 
 bool satisfies_client(const Freshness& freshness, const CacheControl& request, Time now) {
@@ -84,8 +86,8 @@ Freshness compute_freshness(const RequestHead& request, const ResponseHead& resp
       .shares_authorized = directives.shares_authorized(),
   };
 
-  // A page that was never fresh, and that came with cookies, may well be one user's own. Only its
-  // origin can say whether another user may have it.
+  // A response with no lifetime that involves cookies is probably for one user. It is never served
+  // stale, unless the origin allowed that.
   const bool with_cookies = request.fields.has("Cookie") || response.fields.has("Set-Cookie");
   const bool offered_stale =
       directives.is_public || directives.stale_if_error || directives.stale_while_revalidate;

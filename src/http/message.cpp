@@ -1,3 +1,5 @@
+// Reason phrases, method properties, connection persistence and the removal of hop-by-hop fields.
+
 #include "sepia/http/message.hpp"
 
 #include <array>
@@ -75,6 +77,20 @@ bool is_hop_by_hop(std::string_view name) {
              "Proxy-Authenticate", "Proxy-Authorization", "Proxy-Authentication-Info"});
 }
 
+// Visits the options in Connection or Proxy-Connection. Senders separate them with semicolons and
+// spaces as well as commas, and some quote them.
+template <typename Visit>
+void for_each_option(const Fields& fields, std::string_view name, Visit visit) {
+  const auto separates = [](char c) { return c == ',' || c == ';' || c == '"' || is_blank(c); };
+  fields.for_each_value(name, [&](std::string_view list) {
+    while (!list.empty()) {
+      const std::string_view option(list.begin(), std::ranges::find_if(list, separates));
+      if (!option.empty()) visit(option);
+      list.remove_prefix(std::min(option.size() + 1, list.size()));
+    }
+  });
+}
+
 }  // namespace
 
 bool is_safe(std::string_view method) {
@@ -95,16 +111,28 @@ void append_status_line(std::string& out, unsigned status, std::string_view reas
   out.append(reason.empty() ? reason_phrase(status) : reason).append("\r\n");
 }
 
+bool has_connection_option(const Fields& fields, std::string_view option) {
+  bool found = false;
+  for_each_option(fields, "Connection",
+                  [&](std::string_view word) { found = found || iequals(word, option); });
+  return found;
+}
+
 bool keeps_alive(unsigned minor, const Fields& fields) {
-  const auto asks = [&](std::string_view option) {
-    return fields.lists("Connection", option) || fields.lists("Proxy-Connection", option);
+  bool close = false;
+  bool keep_alive = minor >= 1;
+  const auto note = [&](std::string_view option) {
+    close = close || iequals(option, "close");
+    keep_alive = keep_alive || iequals(option, "keep-alive");
   };
-  return !asks("close") && (minor >= 1 || asks("keep-alive"));
+  for_each_option(fields, "Connection", note);
+  for_each_option(fields, "Proxy-Connection", note);
+  return keep_alive && !close;
 }
 
 void remove_hop_by_hop(Fields& fields) {
   std::set<std::string> named;
-  fields.for_each_element("Connection", [&](std::string_view name) {
+  for_each_option(fields, "Connection", [&](std::string_view name) {
     if (!is_one_of(name, {"keep-alive", "close"})) named.insert(to_lower(name));
   });
   fields.remove_if([&](const Field& field) {
@@ -119,6 +147,10 @@ void remove_forbidden_trailers(Fields& trailers) {
                                   "Content-Type", "Host", "Trailer", "Cache-Control", "Expect",
                                   "Authorization", "Cookie", "Set-Cookie"});
   });
+}
+
+bool is_content_checksum(std::string_view name) {
+  return is_one_of(name, {"Content-Digest", "Content-MD5"});
 }
 
 bool is_connection_auth(std::string_view value) {

@@ -1,3 +1,5 @@
+// The file and directory names that mark an index in APT, RPM and APK repositories.
+
 #include "sepia/http/package_index.hpp"
 
 #include <algorithm>

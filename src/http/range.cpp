@@ -1,3 +1,5 @@
+// Parses byte ranges, and merges those that overlap.
+
 #include "sepia/http/range.hpp"
 
 #include <algorithm>

@@ -1,3 +1,5 @@
+// The rules by which a request bypasses the cache or a response is not stored.
+
 #include "sepia/http/storability.hpp"
 
 #include <array>
@@ -44,6 +46,8 @@ Wording wording_of(NotStored reason) {
       return {"event-stream", "the response is a live stream"};
     case no_lifetime:
       return {"no-lifetime", "the response has neither a lifetime nor a validator"};
+    case length_in_doubt:
+      return {"length-in-doubt", "the origin did not mark the end of the response reliably"};
     case rule:
       return {"rule", "a cache rule forbids it"};
     case too_large:
@@ -80,7 +84,7 @@ bool overrides_target(const Field& field) {
                           "x-method-override", "x-url-scheme", "front-end-https"});
 }
 
-// These speak of one request or one client, whatever lifetime they claim. RFC 6585 forbids
+// These statuses describe one request or one client, whatever lifetime they claim. RFC 6585 forbids
 // storing the last four.
 bool is_specific_to_request(unsigned status) {
   constexpr auto kStatuses = std::to_array<unsigned>(
@@ -133,6 +137,7 @@ std::optional<NotStored> refusal_to_store(const RequestHead& request, const Resp
   const unsigned status = response.status;
   if (status == 206) return NotStored::partial;
   if (status < 200 || status > 599 || is_specific_to_request(status)) return NotStored::status;
+  if (response.regularity == Regularity::length_in_doubt) return NotStored::length_in_doubt;
   // RFC 9111, 5.2.2.3: must-understand takes the place of no-store.
   if (directives.must_understand && reason_phrase(status).empty()) return NotStored::status;
   if (directives.no_store && !directives.must_understand) return NotStored::no_store;

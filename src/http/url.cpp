@@ -1,3 +1,5 @@
+// The URL parser, and reference resolution as in RFC 3986.
+
 #include "sepia/http/url.hpp"
 
 #include <algorithm>
@@ -6,6 +8,7 @@
 #include <fmt/format.h>
 
 #include "sepia/util/ip.hpp"
+#include "sepia/util/percent.hpp"
 
 #include "names.hpp"
 
@@ -110,6 +113,15 @@ std::optional<Url> Url::parse_authority(std::string_view authority) {
   return parse(fmt::format("https://{}", authority));
 }
 
+std::optional<std::string> Url::login_in(std::string_view absolute) {
+  if (absolute.find('@') == kNotFound) return std::nullopt;
+  const std::string_view rest = absolute.substr(absolute.find("//") + 2);
+  const std::size_t at = rest.substr(0, rest.find_first_of("/?#")).rfind('@');
+  if (at == kNotFound || at == 0) return std::nullopt;
+  const std::string_view userinfo = rest.substr(0, at);
+  return percent_decode(userinfo) + (userinfo.find(':') == kNotFound ? ":" : "");
+}
+
 std::optional<Url> Url::resolve(std::string_view reference) const {
   reference = reference.substr(0, reference.find('#'));
   if (reference.empty()) return *this;
@@ -123,6 +135,14 @@ std::optional<Url> Url::resolve(std::string_view reference) const {
   std::string_view base = path_and_query().substr(0, path_and_query().find('?'));
   if (!path.empty()) base = base.substr(0, path.starts_with('/') ? 0 : base.rfind('/') + 1);
   return without_dot_segments(parse(fmt::format("{}{}{}", origin(), base, reference)));
+}
+
+bool Url::names_same_server(const Url& other) const {
+  const auto undotted = [](std::string_view name) {
+    return name.substr(0, name.size() - (name.ends_with('.') ? 1 : 0));
+  };
+  return secure_ == other.secure_ && port_ == other.port_ &&
+         undotted(host()) == undotted(other.host());
 }
 
 std::string Url::host_and_port() const {

@@ -1,3 +1,5 @@
+// Compares entity tags and dates, and merges a 304 into a stored response.
+
 #include "sepia/http/validation.hpp"
 
 #include "names.hpp"
@@ -15,7 +17,7 @@ std::string_view opaque_tag(std::string_view etag) {
 
 enum class Comparison { weak, strong };
 
-// Entity tags know no backslash escape, so next_element() cannot split their lists.
+// Entity tags have no backslash escapes, so next_element() would split their lists wrongly.
 bool lists_etag(const Fields& request, std::string_view name, std::string_view etag,
                 Comparison comparison) {
   bool found = false;
@@ -129,7 +131,7 @@ void update_stored_fields(Fields& stored, const Fields& reply) {
   const bool has_etag = stored.has("ETag");
   const auto is_fixed = [&](std::string_view name) {
     return is_one_of(name, {"Content-Length", "Content-Encoding", "Content-Range"}) ||
-           (has_etag && iequals(name, "ETag"));
+           is_content_checksum(name) || (has_etag && iequals(name, "ETag"));
   };
   // The old Age belongs to the old exchange, and would make the validated response look older.
   stored.remove("Age");

@@ -1,4 +1,8 @@
+// Removes and adds the framing of message bodies.
+
 #include "sepia/net/body.hpp"
+
+#include "sepia/tls/channel.hpp"
 
 #include "read_size.hpp"
 
@@ -46,7 +50,11 @@ Task<Io> BodyReader::refill(Duration timeout) {
   if (malformed()) co_return Io::failed;
   const Io io = co_await stream_.read(read_size_, timeout);
   read_size_ = next_read_size(read_size_, stream_.buffered().size());
-  done_ = io == Io::closed && framing_.kind == Kind::until_close;
+  if (framing_.kind == Kind::until_close) {
+    const tls::Channel* tls = stream_.tls();
+    closed_without_notify_ = io == Io::failed && tls != nullptr && tls->closed_without_notify();
+    done_ = io == Io::closed || closed_without_notify_;
+  }
   co_return done_ ? Io::ok : io;
 }
 

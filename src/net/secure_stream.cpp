@@ -1,4 +1,4 @@
-// The half of Stream that speaks TLS.
+// Stream's TLS operations. Each repeats a tls::Channel call until the socket lets it finish.
 
 #include <boost/asio/post.hpp>
 
@@ -16,9 +16,11 @@ bool must_wait(TlsStatus status) {
 
 // Cuts pieces into records. Small ones are copied together, so that a head shares a record and a
 // system call with its body.
-class Records {
+class RecordSplitter {
  public:
-  explicit Records(std::span<const std::string_view> pieces) : rest_(pieces) { skip_empty(); }
+  explicit RecordSplitter(std::span<const std::string_view> pieces) : rest_(pieces) {
+    skip_empty();
+  }
 
   // Empty at the end. Valid until the next call.
   std::string_view next() {
@@ -77,7 +79,7 @@ Task<Io> Stream::start_tls(std::unique_ptr<tls::Channel> channel, Duration timeo
 }
 
 Task<Io> Stream::read_secure(std::size_t at_most, Duration timeout) {
-  // As a plain read does, it gives other connections a turn even if the peer is never late.
+  // Yield first, as a plain read does, so that a fast peer cannot starve other connections.
   ErrorCode ignored;
   co_await asio::post(executor(), into(ignored));
   co_return co_await drive(Side::input, timeout, [this, at_most] {
@@ -87,7 +89,8 @@ Task<Io> Stream::read_secure(std::size_t at_most, Duration timeout) {
   });
 }
 
-// A readable socket may hold only a session ticket, and a silent one may leave data in OpenSSL.
+// The socket's readiness is not enough: it may hold only a session ticket, and OpenSSL may hold
+// data when the socket is empty.
 Task<Io> Stream::await_secure_input(Duration timeout) {
   return drive(Side::input, timeout, [this] {
     const TlsStatus status = tls_->peek();
@@ -96,7 +99,7 @@ Task<Io> Stream::await_secure_input(Duration timeout) {
 }
 
 Task<Io> Stream::write_secure(std::span<const std::string_view> pieces, Duration timeout) {
-  Records records(pieces);
+  RecordSplitter records(pieces);
   for (std::string_view record = records.next(); !record.empty(); record = records.next()) {
     if (tls_->is_mid_write()) co_return Io::failed;
     const Io io = co_await drive(Side::output, timeout, [&] { return tls_->write(record); });

@@ -1,3 +1,5 @@
+// Loads and checks a CA from its files, and signs host certificates with it.
+
 #include "sepia/tls/authority.hpp"
 
 #include <openssl/err.h>
@@ -20,8 +22,6 @@ Key read_key(const std::filesystem::path& file) {
   if ((std::filesystem::status(file).permissions() & too_open) != perms::none) {
     throw Error("{} is open to other users; run chmod 600 on it", printable(file.native()));
   }
-  // Without a callback, OpenSSL would ask for a passphrase on the terminal.
-  const auto no_passphrase = [](char*, int, int, void*) { return -1; };
   Key key(PEM_read_bio_PrivateKey(reader_of(text).get(), nullptr, no_passphrase, nullptr));
   ERR_clear_error();
   if (!key) throw Error("{} holds no unencrypted PEM private key", printable(file.native()));

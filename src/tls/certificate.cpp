@@ -1,3 +1,5 @@
+// Generates keys, and builds and signs X.509 certificates, with OpenSSL.
+
 #include "certificate.hpp"
 
 #include <openssl/bn.h>

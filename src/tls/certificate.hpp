@@ -1,8 +1,9 @@
 #pragma once
 
+// The steps that creating a CA certificate and a host certificate have in common. All throw Error.
+
 #include "openssl.hpp"
 
-// The steps that making a CA's certificate and making a host's have in common. All throw Error.
 namespace sepia::tls {
 
 // ECDSA on P-256.

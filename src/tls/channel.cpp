@@ -1,3 +1,5 @@
+// Connects OpenSSL to a non-blocking socket, and turns its results into Channel's statuses.
+
 #include "sepia/tls/channel.hpp"
 
 #include <openssl/err.h>
@@ -8,6 +10,18 @@
 #include "openssl.hpp"
 
 namespace sepia::tls {
+namespace {
+
+// In a row, with no data between them. Each costs the I/O thread a handshake.
+constexpr long kMaxRenegotiations = 4;
+
+// "RH" is the state in which OpenSSL waits for the header of a record.
+bool is_between_records(const SSL* ssl) {
+  return SSL_is_init_finished(ssl) == 1 && SSL_has_pending(ssl) == 0 &&
+         std::string_view(SSL_rstate_string(ssl)) == "RH";
+}
+
+}  // namespace
 
 // The socket as a BIO. OpenSSL's own cannot start with early bytes, and raises SIGPIPE.
 struct Channel::Transport {
@@ -27,6 +41,7 @@ struct Channel::Transport {
     const bool yields = self.reads_left-- <= 0;
     const ssize_t received = yields ? -1 : ::recv(self.socket, space, size, 0);
     if (received < 0 && (yields || self.is_transient(errno))) BIO_set_retry_read(bio);
+    self.at_end = received == 0;
     return static_cast<int>(received);
   }
 
@@ -62,6 +77,7 @@ struct Channel::Transport {
   std::string early;
   int reads_left = 0;
   int error = 0;
+  bool at_end = false;  // The peer has closed its side of the TCP connection.
   // After a failed write, what the peer has already sent can still be read.
   bool read_failed = false;
 };
@@ -99,7 +115,10 @@ Channel::Step Channel::read(std::span<char> space) {
     if (step.status == Status::done) step.size += size;
   }
   transport_->read_failed = step.status == Status::failed;
-  if (step.size > 0) step.status = Status::done;
+  if (step.size > 0) {
+    step.status = Status::done;
+    SSL_clear_num_renegotiations(ssl_.get());
+  }
   return step;
 }
 
@@ -139,7 +158,8 @@ bool Channel::rejected_certificate() const {
   return SSL_get_verify_result(ssl_.get()) != X509_V_OK;
 }
 
-// SSL_get_error() would mistake another connection's error on this thread for ours.
+// Clears the error queue, or SSL_get_error() would report another connection's error on this
+// thread.
 void Channel::prepare_call() {
   ERR_clear_error();
   transport_->reads_left = Transport::kReadsPerCall;
@@ -147,6 +167,10 @@ void Channel::prepare_call() {
 
 Channel::Status Channel::status_of(int result) {
   if (result > 0) return Status::done;
+  if (SSL_num_renegotiations(ssl_.get()) > kMaxRenegotiations) {
+    failure_ = "the server keeps renegotiating";
+    return Status::failed;
+  }
   switch (SSL_get_error(ssl_.get(), result)) {
     case SSL_ERROR_WANT_READ:
       return Status::want_read;
@@ -156,6 +180,8 @@ Channel::Status Channel::status_of(int result) {
       return Status::closed;
     case SSL_ERROR_SYSCALL:
       failure_ = transport_->error != 0 ? errno_text(transport_->error) : "the connection ended";
+      closed_without_notify_ =
+          transport_->at_end && transport_->error == 0 && is_between_records(ssl_.get());
       break;
     default:
       failure_ = take_openssl_error();

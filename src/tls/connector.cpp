@@ -1,3 +1,5 @@
+// Sets up the TLS client context, and loads the root certificates on a separate thread.
+
 #include "sepia/tls/connector.hpp"
 
 #include <atomic>
@@ -14,14 +16,16 @@
 #include "sepia/util/thread_name.hpp"
 
 #include "openssl.hpp"
+#include "verification.hpp"
 
 namespace sepia::tls {
 namespace {
 
 constexpr std::chrono::milliseconds kRootsRetryPause{100};
 
-// The bundle alone: OpenSSL would search its directory of roots in the middle of a handshake.
-// False if descriptors or memory ran out, which SSL_CTX_set_default_verify_file() would not tell.
+// Loads only the bundle file: with a directory of roots, OpenSSL would read files during a
+// handshake. Returns false if descriptors or memory ran out, which
+// SSL_CTX_set_default_verify_file() hides.
 bool add_system_roots(X509_STORE* store) {
   const char* chosen = ::secure_getenv(X509_get_default_cert_file_env());
   ERR_clear_error();
@@ -32,10 +36,14 @@ bool add_system_roots(X509_STORE* store) {
   return code != EMFILE && code != ENFILE && code != ENOMEM;
 }
 
-// Null if it is worth trying again.
-Context make_client_context(const std::vector<Certificate>& extra_roots) {
+// Returns null if descriptors or memory ran out, so that the caller can try again.
+Context make_client_context(const std::vector<Certificate>& extra_roots,
+                            std::shared_ptr<IntermediateCache> intermediates) {
   Context context = make_context(TLS_client_method());
-  SSL_CTX_set_verify(context.get(), SSL_VERIFY_PEER, nullptr);
+  verify_servers(context.get(), std::move(intermediates));
+  // TLS 1.2 servers renegotiate to ask for an optional client certificate on some paths. OpenSSL
+  // allows only the secure kind (RFC 5746), and verifies the server again.
+  SSL_CTX_clear_options(context.get(), SSL_OP_NO_RENEGOTIATION);
   // No RSA key below 2048 bits, and no SHA-1 in a chain.
   SSL_CTX_set_security_level(context.get(), std::max(2, SSL_CTX_get_security_level(context.get())));
   require(SSL_CTX_set_alpn_protos(context.get(), kHttp11.data(), kHttp11.size()) == 0, "use ALPN");
@@ -59,8 +67,8 @@ struct Connector::State {
   void load(const std::stop_token& stop) {
     name_this_thread("sepia-roots");
     try {
-      for (context = make_client_context(extra_roots); !context;
-           context = make_client_context(extra_roots)) {
+      for (context = make_client_context(extra_roots, intermediates); !context;
+           context = make_client_context(extra_roots, intermediates)) {
         std::unique_lock lock(mutex);
         std::condition_variable_any().wait_for(lock, stop, kRootsRetryPause, [] { return false; });
         if (stop.stop_requested()) return;
@@ -76,6 +84,7 @@ struct Connector::State {
   }
 
   std::vector<Certificate> extra_roots;
+  std::shared_ptr<IntermediateCache> intermediates = std::make_shared<IntermediateCache>();
   // One of these two is set before `ready` is.
   Context context;
   std::string failure;
@@ -107,6 +116,10 @@ void Connector::prepare(std::function<void()> done) const {
         std::jthread([state = state_.get()](const std::stop_token& stop) { state->load(stop); });
   }
   state_->waiting.push_back(std::move(done));
+}
+
+void Connector::add_fetched_issuer(const std::string& url, const std::string& content) const {
+  state_->intermediates->add(url, content);
 }
 
 std::unique_ptr<Channel> Connector::connect(std::string_view host) const {

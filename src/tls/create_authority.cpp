@@ -1,3 +1,5 @@
+// Creates the key and certificate of a new CA, for `sepia ca create`.
+
 #include <fcntl.h>
 #include <openssl/pem.h>
 

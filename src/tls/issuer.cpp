@@ -1,3 +1,5 @@
+// The TLS server context, the cache of host certificates, and the queue for signing them.
+
 #include "sepia/tls/issuer.hpp"
 
 #include <map>
@@ -110,7 +112,7 @@ class Issuer::Impl {
     const Time now = clock_.now();
     const bool expired = ASN1_TIME_cmp_time_t(X509_get0_notAfter(entry.leaf->certificate.get()),
                                               std::chrono::system_clock::to_time_t(now)) < 1;
-    // A clock that was set back may have left it not yet valid.
+    // If the clock was set back, the certificate may not be valid yet.
     if (expired || now < entry.signed_at ||
         now - entry.signed_at >= Duration(Authority::kLeafLifetime) / 2) {
       leaves_.erase(host);

@@ -1,3 +1,5 @@
+// OpenSSL's error queue, the settings that both TLS contexts share, and reading PEM files.
+
 #include "openssl.hpp"
 
 #include <openssl/err.h>

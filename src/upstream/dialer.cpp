@@ -1,3 +1,5 @@
+// The steps of a new connection: DNS, the access rules on addresses, TCP, CONNECT to a parent, TLS.
+
 #include "sepia/upstream/dialer.hpp"
 
 #include <fmt/format.h>
@@ -13,11 +15,11 @@ namespace {
 
 using Cause = Failure::Kind;
 
-// The resolver ends a lookup by itself; this only keeps the wait bounded in any case.
+// The resolver has its own timeout. This one only bounds the wait if that fails.
 constexpr Duration kResolveTimeout = std::chrono::minutes(5);
 // Behind a parent, outside names may not resolve here at all.
 constexpr Duration kResolveTimeoutWithParent = std::chrono::seconds(2);
-// Stored copies must stay within reach while DNS is down.
+// For is_forbidden(). It is short, so that cached responses can still be served while DNS is down.
 constexpr Duration kResolveTimeoutForCheck = std::chrono::seconds(2);
 constexpr std::string_view kParentKey = "parent";
 
@@ -71,7 +73,8 @@ Failure handshake_failure(const tls::Channel& channel, net::Io io) {
   if (channel.rejected_certificate()) {
     return {Cause::bad_certificate,
             fmt::format("The certificate of {} is not trusted: {}. The request was not sent.",
-                        channel.host(), channel.failure())};
+                        channel.host(), channel.failure()),
+            channel.missing_issuer_url()};
   }
   if (io == net::Io::timed_out) {
     return {Cause::connect_timed_out,
@@ -147,8 +150,8 @@ net::Task<Dialed> Dialer::dial_through(Destination destination, Path path, std::
   co_return dialed;
 }
 
-// The name is resolved even for the parent: it would take us for the client, so the rules on
-// destination addresses have to be applied here.
+// The name is resolved even if the parent will connect. The parent cannot tell our clients apart,
+// so the rules on destination addresses have to be applied here.
 net::Task<Dialer::Path> Dialer::choose_path(Destination destination) {
   if (!destination.routes.uses_parent_for(destination.url.host())) co_return Path{};
   const auto resolution = co_await resolve(destination.url.host(), kResolveTimeoutWithParent);
@@ -156,7 +159,7 @@ net::Task<Dialer::Path> Dialer::choose_path(Destination destination) {
 
   const auto& addresses = resolution->addresses;
   if (destination.routes.bypasses_parent(addresses.front())) co_return Path{};
-  // The parent may pick any of them, so a forbidden one stands for all.
+  // The parent may pick any address, so one forbidden address forbids the destination.
   const auto forbidden = std::ranges::find_if_not(addresses, destination.permits);
   co_return Path{true, forbidden == addresses.end() ? addresses.front() : *forbidden};
 }

@@ -1,3 +1,5 @@
+// Writes the request's head, retries on a dead pooled connection, and checks the response's head.
+
 #include "sepia/upstream/exchange.hpp"
 
 #include <fmt/format.h>
@@ -10,8 +12,9 @@ namespace {
 
 constexpr unsigned kMaxInterimHeads = 1000;
 
-// A request that cannot be sent again must not meet a connection that the origin is just closing.
-// An idempotent one gets a new connection, as good as a retry. Others risk one only briefly idle.
+// How long a pooled connection may have been idle. The origin may be closing it, and a request with
+// a body or a method that is not idempotent cannot be retried. An idempotent one with a body
+// therefore gets a new connection, and the others only a connection that was used just now.
 Duration acceptable_idle_time(std::string_view method, bool has_body, const Options& options) {
   if (!http::is_idempotent(method)) return std::chrono::seconds(1);
   return has_body ? Duration{0} : options.idle_timeout;
@@ -46,12 +49,12 @@ std::string serialise(const Destination& destination, const http::RequestHead& r
   return head;
 }
 
-Failure silence(bool timed_out) {
+Failure no_response(bool timed_out) {
   if (timed_out) return {Failure::Kind::timed_out, "The server did not answer in time."};
   return {Failure::Kind::closed, "The server closed the connection without a complete response."};
 }
 
-Failure invalid(std::string_view what) {
+Failure invalid_response(std::string_view what) {
   return {Failure::Kind::bad_response, fmt::format("The server's response {}.", what)};
 }
 
@@ -85,7 +88,7 @@ Exchange::Result Exchange::start(Destination destination, const http::RequestHea
     const bool may_retry = repeatable && connection_->reused;
     if (io == net::Io::ok && may_retry) io = co_await stream().read(32 * kKiB, limits_.timeout);
     if (io == net::Io::ok) co_return std::nullopt;
-    if (io == net::Io::timed_out || !may_retry) co_return silence(io == net::Io::timed_out);
+    if (io == net::Io::timed_out || !may_retry) co_return no_response(io == net::Io::timed_out);
     connection_.reset();
   }
 }
@@ -95,49 +98,60 @@ Exchange::Result Exchange::read_head() {
     case net::HeadStatus::ok:
       co_return accept_head();
     case net::HeadStatus::timed_out:
-      co_return silence(true);
+      co_return no_response(true);
     case net::HeadStatus::absent:
     case net::HeadStatus::cut_short:
-      co_return silence(false);
+      co_return no_response(false);
     case net::HeadStatus::line_too_long:
     case net::HeadStatus::too_large:
-      co_return invalid(fmt::format("has a header larger than {}", format_size(limits_.head_size)));
+      co_return invalid_response(
+          fmt::format("has a header larger than {}", format_size(limits_.head_size)));
+    case net::HeadStatus::too_many_lines:
+      co_return invalid_response(
+          fmt::format("has too many header lines: more than {}", http::kMaxFieldLines));
     case net::HeadStatus::malformed:
     case net::HeadStatus::bad_version:
       break;
   }
-  co_return invalid("is not valid HTTP, or its length is ambiguous");
+  co_return invalid_response("is not valid HTTP");
 }
 
 std::optional<Failure> Exchange::accept_head() {
   const unsigned status = response_.status;
-  if (status == 101 && !upgrade_offered_) return invalid("switches protocols unasked");
+  if (status == 101 && !upgrade_offered_) return invalid_response("switches protocols unasked");
+  framing_ = http::resolve_response_framing(response_, method_);
+  reusable_ = reusable_ && response_.regularity == http::Regularity::regular;
   if (status < 200) {
-    if (++interim_heads_ > kMaxInterimHeads) return invalid("never gets past interim responses");
+    if (++interim_heads_ > kMaxInterimHeads)
+      return invalid_response("never gets past interim responses");
     return std::nullopt;
   }
-  // The challenge is meant for us, and the client's credentials would never reach it.
-  if (status == 407 && hop_->via_parent && stream().tls() == nullptr) {
+  // A 407 must come with a challenge (RFC 9110, 15.5.8). Passing this one on would make the client
+  // ask its user for a login that never reaches the sender.
+  if (status == 407) {
+    if (!hop_->via_parent || stream().tls() != nullptr) {
+      return invalid_response(
+          "asks for a proxy login (407), but the server is not a proxy of this network");
+    }
     return Failure{Failure::Kind::parent_refused, "The parent proxy did not accept our login."};
   }
-  framing_ = http::response_framing(response_, method_);
   if (framing_.kind == http::Framing::Kind::unsupported) {
-    return invalid("uses a transfer coding other than chunked");
+    return invalid_response("is compressed with a transfer coding");
   }
-  if (!framing_.valid()) return invalid("has an ambiguous length");
+  if (!framing_.valid()) return invalid_response("has an ambiguous length");
 
-  // A 204 that announces a body may go on to send one, as if it were the next response.
-  const bool announces_body = status == 204 && (response_.fields.has("Transfer-Encoding") ||
-                                                http::content_length(response_.fields) > 0U);
-  reusable_ = reusable_ && !announces_body && framing_.kind != http::Framing::Kind::until_close &&
+  reusable_ = reusable_ && framing_.kind != http::Framing::Kind::until_close &&
               http::keeps_alive(response_.minor, response_.fields);
   body_.emplace(stream(), framing_, http::ChunkDecoder::Mode::tolerant);
-  if (body_->starts_malformed()) return invalid("breaks the chunked coding");
+  if (body_->starts_malformed()) return invalid_response("breaks the chunked coding");
   return std::nullopt;
 }
 
 std::optional<Connection> Exchange::detach() {
-  if (!reusable_ || !body_ || !body_->done() || !stream().buffered().empty()) return std::nullopt;
+  if (!reusable_ || !body_ || !body_->done() || body_->irregular() ||
+      !stream().buffered().empty()) {
+    return std::nullopt;
+  }
   body_.reset();
   return std::exchange(connection_, std::nullopt);
 }

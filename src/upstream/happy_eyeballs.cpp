@@ -1,3 +1,5 @@
+// Runs staggered connection attempts to the addresses of one host.
+
 #include "happy_eyeballs.hpp"
 
 #include <algorithm>
@@ -11,7 +13,7 @@ namespace {
 constexpr Duration kAttemptDelay{250};
 // Each takes a descriptor, and a name may have dozens of silent addresses.
 constexpr std::size_t kMaxAttempts = 4;
-// Those that are never given up for a later one, so that a slow path still gets its time.
+// The oldest attempts are never replaced by later ones, so that a slow path has time to connect.
 constexpr std::size_t kLastingAttempts = 2;
 
 struct Race {
@@ -58,7 +60,8 @@ void start_attempt(const std::shared_ptr<Race>& race, const Endpoint& peer, cons
     const auto own = attempt.lock();
     if (!running || !own || running->result.socket) return;
     running->attempts.remove(own);
-    // "Network is unreachable" from a family that the host lacks says less than any other error.
+    // Keep an earlier error in place of "Network is unreachable", which usually means only that
+    // this machine lacks the address family.
     if (!error || !running->result.error || error != net::asio::error::network_unreachable) {
       running->result = {std::nullopt, peer.address, error};
     }

@@ -1,5 +1,7 @@
 #pragma once
 
+// Happy Eyeballs (RFC 8305): connects to a host that has several addresses.
+
 #include <optional>
 #include <vector>
 

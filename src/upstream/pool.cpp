@@ -1,3 +1,5 @@
+// Indexes idle connections by key and by age, and closes the oldest.
+
 #include "sepia/upstream/pool.hpp"
 
 namespace sepia::upstream {

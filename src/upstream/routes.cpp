@@ -1,3 +1,5 @@
+// Matches destinations against the lists that bypass the parent proxy.
+
 #include "sepia/upstream/routes.hpp"
 
 #include <algorithm>

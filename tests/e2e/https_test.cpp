@@ -1,3 +1,6 @@
+// Tests HTTPS interception with real programs: curl, Chromium, APT and Git as clients, nginx as the
+// origin and Squid as a parent. Also tests `sepia ca create`.
+
 #include <fmt/format.h>
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>

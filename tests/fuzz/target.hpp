@@ -1,5 +1,7 @@
 #pragma once
 
+// The interface between the fuzz targets and the two programs that run them.
+
 #include <cstddef>
 #include <string>
 #include <string_view>

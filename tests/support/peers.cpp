@@ -1,3 +1,5 @@
+// Writes configurations for nginx and Squid, and starts them.
+
 #include "support/peers.hpp"
 
 #include <csignal>

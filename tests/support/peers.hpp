@@ -1,11 +1,13 @@
 #pragma once
 
+// Runs real servers and tools for tests. The servers use fixed ports, so they need a
+// NetworkNamespace.
+
 #include <string>
 #include <vector>
 
 #include "support/process.hpp"
 
-// Real servers and tools. The servers use fixed ports, so they need a NetworkNamespace.
 namespace sepia::test {
 
 // Runs `command`, and returns its output. Throws, with what it printed, if it fails.

@@ -1,5 +1,7 @@
 #pragma once
 
+// The parsed Cache-Control field of a request or a response.
+
 #include <optional>
 #include <string>
 #include <string_view>
@@ -10,14 +12,14 @@
 
 namespace sepia::http {
 
-// Longer spans are taken as this one (RFC 9111, 1.2.2).
+// The largest number of seconds. Larger values are read as this one (RFC 9111, 1.2.2).
 inline constexpr Seconds kMaxDelta{std::int64_t{1} << 31};
 
 // Digits only, saturating at kMaxDelta.
 std::optional<Seconds> parse_delta_seconds(std::string_view text);
 
-// The directives of a request or a response (RFC 9111, 5.2; RFC 5861). Of repeated ones the first
-// counts. An argument that is not a number counts as zero, which errs towards the origin.
+// The directives of RFC 9111, 5.2 and RFC 5861. If one is repeated, the first counts. An argument
+// that is not a number counts as zero, so that a mistake leads to asking the origin.
 struct CacheControl {
   std::optional<Seconds> max_age;
   std::optional<Seconds> s_maxage;
@@ -39,7 +41,7 @@ struct CacheControl {
   static CacheControl of_request(const Fields& fields);
   static CacheControl of_response(const Fields& fields);
 
-  // RFC 9111, 3.5.
+  // Whether a response to a request with Authorization may be shared (RFC 9111, 3.5).
   bool shares_authorized() const { return is_public || must_revalidate || s_maxage.has_value(); }
 };
 

@@ -1,18 +1,21 @@
 #pragma once
 
+// Decodes and encodes the chunked transfer coding (RFC 9112, 7.1).
+
 #include <cstdint>
 #include <string>
 #include <string_view>
 
-#include "sepia/http/fields.hpp"
+#include "sepia/http/message.hpp"
 
 namespace sepia::http {
 
-// Decodes the chunked coding (RFC 9112, 7.1) without copying. Beast's decoder is not used because
-// it puts no bound on extensions or trailers, and applies trailers as if they were header fields.
+// Decodes the chunked coding without copying. Chunk lines and trailers are bounded in size.
 class ChunkDecoder {
  public:
-  // Clients must end lines with CRLF. Origins may use a bare LF, as browsers allow.
+  // A `strict` decoder, for requests, fails on a bare LF or a malformed trailer line, either of
+  // which could hide a smuggled request. A `tolerant` one, for responses, reads them as browsers
+  // do, and reports them through regularity().
   enum class Mode { strict, tolerant };
 
   explicit ChunkDecoder(Mode mode) : mode_(mode) {}
@@ -24,6 +27,8 @@ class ChunkDecoder {
   bool done() const { return state_ == State::done; }
   bool failed() const { return state_ == State::failed; }
   const Fields& trailers() const { return trailers_; }
+  // Parsers disagree on where a chunk ends after a bare LF, so that puts the length in doubt.
+  Regularity regularity() const { return regularity_; }
 
  private:
   enum class State { size, data, data_end, trailers, done, failed };
@@ -37,9 +42,11 @@ class ChunkDecoder {
   std::uint64_t remaining_ = 0;
   std::string line_;
   Fields trailers_;
+  std::size_t trailer_bytes_ = 0;  // Dropped lines included.
+  Regularity regularity_ = Regularity::regular;
 };
 
-// "1a2b\r\n"
+// The line that starts a chunk, such as "1a2b\r\n".
 std::string chunk_header(std::size_t size);
 // The last chunk, the trailers and the final line end.
 std::string last_chunk(const Fields& trailers);

@@ -1,5 +1,7 @@
 #pragma once
 
+// A container for header and trailer fields, and the syntax of tokens and lists.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -20,6 +22,8 @@ struct Field {
 // empty view at the end of the list.
 std::string_view next_element(std::string_view& list);
 
+// The length of the token (RFC 9110, 5.6.2) that `text` starts with; zero if there is none.
+std::size_t token_length(std::string_view text);
 bool is_token(std::string_view text);
 
 // Appends "Name: value\r\n".
@@ -29,7 +33,7 @@ void append_field(std::string& head, std::string_view name, std::string_view val
 // to case. Any change invalidates the views handed out before.
 class Fields {
  public:
-  // Reads back what text() gave.
+  // Parses the output of text().
   static Fields from_text(std::string_view text);
 
   // Requires a token and a value without line ends, neither pointing into this object.
@@ -86,12 +90,13 @@ class Fields {
     std::uint32_t value_size;
   };
 
-  // Most questions are about a field that is not there. One bit, by length and initial, says so.
-  static constexpr std::uint64_t mark_of(std::string_view name) {
+  // Most lookups are for a field that is absent. A one-word Bloom filter, keyed by the length and
+  // first letter of the name, answers most of those without a search.
+  static constexpr std::uint64_t filter_bit(std::string_view name) {
     const std::size_t initial = name.empty() ? 0 : to_lower(name.front());
     return std::uint64_t{1} << ((name.size() + 11 * initial) % 64);
   }
-  bool may_have(std::string_view name) const { return (marks_ & mark_of(name)) != 0; }
+  bool may_have(std::string_view name) const { return (name_filter_ & filter_bit(name)) != 0; }
   std::optional<std::string_view> find(std::string_view name) const;
   bool is_named(std::size_t index, std::string_view name) const {
     return lines_[index].name_size == name.size() && iequals((*this)[index].name, name);
@@ -100,7 +105,7 @@ class Fields {
 
   std::string text_;
   std::vector<Line> lines_;
-  std::uint64_t marks_ = 0;  // Of every name that has been added.
+  std::uint64_t name_filter_ = 0;  // The filter bits of every name that has been added.
 };
 
 }  // namespace sepia::http

@@ -1,12 +1,14 @@
 #pragma once
 
+// Decides how long a stored response may be reused, and when a stale one may still be served (RFC
+// 9111, 4.2; RFC 5861).
+
 #include <algorithm>
 #include <optional>
 
 #include "sepia/http/cache_control.hpp"
 #include "sepia/http/message.hpp"
 
-// How long a response may be reused (RFC 9111, 4.2; RFC 5861).
 namespace sepia::http {
 
 // The lifetime of a response that states none, as in Squid's refresh_pattern: a share of the time
@@ -16,7 +18,8 @@ struct Heuristic {
   double share = 0.2;
   Duration max = std::chrono::days(3);
 
-  // Squid's shipped rules: none for URLs that look like scripts. Nor for package indexes.
+  // The default rule. As in Squid, a URL that looks like a script gets no heuristic lifetime, and
+  // neither does a package index.
   static Heuristic for_url(std::string_view url);
 };
 
@@ -59,8 +62,8 @@ enum class Reuse {
 
 Reuse judge_reuse(const Freshness& freshness, const CacheControl& request, Time now);
 
-// Whether the response may stand in when validation fails. `limit` is how long past its expiry
-// that holds when neither side sent stale-if-error.
+// Whether the stored response may be served when validation fails. `limit` is how long after its
+// expiry that is allowed if neither side sent stale-if-error.
 bool may_serve_on_error(const Freshness& freshness, const CacheControl& request, Duration limit,
                         Time now);
 

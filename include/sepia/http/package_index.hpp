@@ -1,5 +1,7 @@
 #pragma once
 
+// Recognises the index files of package repositories by their paths.
+
 #include <string_view>
 
 namespace sepia::http {

@@ -1,12 +1,13 @@
 #pragma once
 
+// Parses Range and Content-Range, and resolves byte ranges against a body (RFC 9110, 14).
+
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
-// Byte ranges (RFC 9110, 14).
 namespace sepia::http {
 
 // One element of a Range field: "5-9", "5-" or, with no `first`, the final `last` bytes.

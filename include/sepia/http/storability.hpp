@@ -1,12 +1,13 @@
 #pragma once
 
+// Decides what a shared cache may store (RFC 9111, 3), and names each reason for not storing.
+
 #include <cstdint>
 #include <optional>
 #include <string_view>
 
 #include "sepia/http/freshness.hpp"
 
-// What a shared cache may store (RFC 9111, 3).
 namespace sepia::http {
 
 enum class NotStored : std::uint8_t {
@@ -25,6 +26,7 @@ enum class NotStored : std::uint8_t {
   vary,
   event_stream,
   no_lifetime,
+  length_in_doubt,
   // Because of this cache.
   rule,
   too_large,
@@ -49,7 +51,8 @@ std::optional<NotStored> refusal_to_store(const RequestHead& request, const Resp
                                           const CacheControl& directives,
                                           const Freshness& freshness);
 
-// Whether a field is for the one client whose request caused the response, and is never stored.
+// Whether a field, such as Set-Cookie, is meant only for the client whose request caused the
+// response. Such a field is never stored.
 bool is_personal(std::string_view name, const CacheControl& directives);
 
 }  // namespace sepia::http

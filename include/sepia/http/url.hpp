@@ -1,5 +1,7 @@
 #pragma once
 
+// Parses, normalises and resolves http and https URLs.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -7,14 +9,18 @@
 
 namespace sepia::http {
 
-// An http or https URL. The scheme and host are in lower case, and a default port, userinfo and
-// fragment are gone. The path and query stay byte for byte: browsers send characters there that
-// RFC 3986 forbids, and origins tell spellings apart.
+// An http or https URL. The scheme and host are in lower case; a default port, the userinfo and the
+// fragment are removed. The path and query stay byte for byte, because browsers send characters
+// there that RFC 3986 forbids, and origins may treat different spellings differently.
 class Url {
  public:
   static std::optional<Url> parse(std::string_view absolute);
   // The "host:port" of a CONNECT request, as an https URL for the root path.
   static std::optional<Url> parse_authority(std::string_view authority);
+
+  // The login in a URL that parse() accepts, as percent-decoded "user:password". Null if it has
+  // none.
+  static std::optional<std::string> login_in(std::string_view absolute);
 
   // Resolves a reference such as Location's against this URL (RFC 3986, 5.2).
   std::optional<Url> resolve(std::string_view reference) const;
@@ -30,6 +36,8 @@ class Url {
   std::string host_and_port() const;
   // "http://host:port", with no path.
   std::string_view origin() const { return view(0, path_start_); }
+  // Whether the scheme, host and port are the same. A final dot on a host does not count.
+  bool names_same_server(const Url& other) const;
   // Starts with a slash.
   std::string_view path_and_query() const { return view(path_start_, text_.size()); }
 

@@ -1,12 +1,14 @@
 #pragma once
 
+// Conditional requests: answers a client's conditions from a stored response, and revalidates a
+// stored response with the origin (RFC 9110, 13; RFC 9111, 4.3).
+
 #include <optional>
 #include <string_view>
 
 #include "sepia/http/date.hpp"
 #include "sepia/http/message.hpp"
 
-// Conditional requests, from clients and to origins (RFC 9110, 13; RFC 9111, 4.3).
 namespace sepia::http {
 
 // The values of a response's fields, exactly as received; empty where absent.
@@ -17,7 +19,7 @@ struct Validators {
 
   static Validators of(const Fields& response);
   bool any() const { return !etag.empty() || !last_modified.empty(); }
-  // A validator that vouches for every byte, as If-Range needs; empty if there is none.
+  // A strong validator, as If-Range needs. Empty if there is none.
   std::string_view strong(Time now) const;
 };
 
@@ -39,15 +41,16 @@ bool if_range_holds(const Fields& request, const Validators& stored, Time now);
 
 // Replaces the client's own conditions by those that validate the stored response.
 void make_conditional(Fields& request, const Validators& stored);
-// Makes a request ask for the whole response, whatever its client holds.
+// Removes the conditions and Range, so that the request asks for the whole response.
 void make_unconditional(Fields& request);
 
-// Whether a 304 speaks of the stored response (RFC 9111, 4.3.4).
+// Whether a 304 refers to the stored response (RFC 9111, 4.3.4).
 bool confirms(const Validators& reply, const Validators& stored);
 // Whether two full responses carry the same validators, and at least one.
 bool same_representation(const Validators& a, const Validators& b);
 
-// Takes over the fields of a 304, but for those that describe the stored bytes (RFC 9111, 3.2).
+// Copies the fields of a 304 into the stored ones, except those that describe the stored bytes (RFC
+// 9111, 3.2).
 void update_stored_fields(Fields& stored, const Fields& reply);
 
 // Whether a stored field belongs in a 304 (RFC 9110, 15.4.5).

@@ -1,5 +1,7 @@
 #pragma once
 
+// Reads a message's body from a connection, and writes a message to one, in any framing.
+
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -23,9 +25,17 @@ class BodyReader {
 
   bool done() const { return done_; }
   bool malformed() const { return chunks_.failed(); }
+  // Whether the body must not be stored, because it may not have ended where it seemed to: its
+  // chunks used a bare LF, or its TLS connection was closed without close_notify. Many servers
+  // close that way, but so would an attacker who cuts the body short. Requires done().
+  bool end_in_doubt() const {
+    return closed_without_notify_ || chunks_.regularity() == http::Regularity::length_in_doubt;
+  }
+  // Whether malformed chunks or trailers were tolerated. The connection must then not be reused.
+  bool irregular() const { return chunks_.regularity() != http::Regularity::regular; }
   // Whether the buffered part already breaks the chunked coding. Consumes nothing.
   bool starts_malformed() const;
-  // Those that may be forwarded. Requires done().
+  // The trailers that may be forwarded. Requires done().
   http::Fields trailers() const;
   std::uint64_t bytes_taken() const { return taken_; }
 
@@ -39,9 +49,10 @@ class BodyReader {
   std::uint64_t taken_ = 0;
   std::size_t read_size_;
   bool done_;
+  bool closed_without_notify_ = false;
 };
 
-// Sends one message. The head waits for the first send(), to share a system call with the body.
+// Sends one message. The head is held until the first send(), to share a system call with the body.
 class MessageWriter {
  public:
   // `head` includes the blank line, and must outlive the first send().

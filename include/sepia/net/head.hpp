@@ -1,11 +1,10 @@
 #pragma once
 
-#include <string_view>
+// Reads the head of an HTTP/1 message from a connection, within limits on its size and time.
 
-#include "sepia/http/message.hpp"
+#include "sepia/http/head_parser.hpp"
 #include "sepia/net/stream.hpp"
 
-// Reading the head of an HTTP/1 message, with Beast's parser.
 namespace sepia::net {
 
 enum class HeadStatus {
@@ -13,16 +12,12 @@ enum class HeadStatus {
   absent,     // The connection ended before the first byte.
   cut_short,  // It ended within the head.
   timed_out,
-  line_too_long,
-  too_large,
+  line_too_long,   // The first line alone exceeds the size limit.
+  too_large,       // The head exceeds the size limit.
+  too_many_lines,  // It has more than http::kMaxFieldLines.
   malformed,
   bad_version,
 };
-
-// `text` is one whole head, as http::find_head_end() delimits it. Requests are read strictly;
-// responses are repaired where browsers would.
-HeadStatus parse_head(std::string_view text, http::RequestHead& head);
-HeadStatus parse_head(std::string_view text, http::ResponseHead& head);
 
 // Reads and consumes one head of at most `max_size` bytes, all within `timeout`.
 Task<HeadStatus> read_head(Stream& stream, http::RequestHead& head, std::size_t max_size,

@@ -1,5 +1,8 @@
 #pragma once
 
+// The proxy's own certificate authority (CA): creates one, loads one, and signs certificates for
+// intercepted hosts.
+
 #include <filesystem>
 #include <memory>
 #include <string>

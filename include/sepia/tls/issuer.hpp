@@ -1,5 +1,7 @@
 #pragma once
 
+// Signs and caches certificates for intercepted hosts, and accepts TLS connections from clients.
+
 #include <functional>
 #include <memory>
 #include <string>
@@ -12,7 +14,7 @@ namespace sepia::tls {
 
 struct Issued {
   LeafPtr leaf;
-  std::string failure;  // Why there is none.
+  std::string failure;  // The reason, if `leaf` is null.
 };
 
 struct IssuerLimits {
@@ -27,13 +29,13 @@ class Issuer {
   Issuer(Authority authority, const Clock& clock, IssuerLimits limits = {});
   ~Issuer();
 
-  // Null if one must be signed, which issue() does.
+  // The cached certificate for `host`. Null if one must be signed, which issue() does.
   LeafPtr cached(std::string_view host);
   // Calls for one host share a signature. `done` runs on the issuer's thread or inside the call,
   // and not at all if the issuer is destroyed first.
   void issue(std::string_view host, std::function<void(Issued)> done);
 
-  // A server's end that presents `leaf`, and refuses a client that names another host.
+  // A server-side channel that presents `leaf`, and refuses a client that names another host.
   std::unique_ptr<Channel> accept(const Leaf& leaf) const;
 
  private:

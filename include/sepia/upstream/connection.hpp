@@ -1,5 +1,7 @@
 #pragma once
 
+// A connection to the next hop, which is an origin or the parent proxy.
+
 #include <functional>
 #include <memory>
 #include <optional>

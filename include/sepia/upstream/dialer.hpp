@@ -1,5 +1,7 @@
 #pragma once
 
+// Resolves destinations and opens connections to them, directly or through the parent proxy.
+
 #include <variant>
 
 #include "sepia/dns/resolver.hpp"
@@ -39,7 +41,8 @@ class Dialer {
   // A new connection that carries bytes to and from the destination unchanged.
   // A parent is sent `via`, so that a loop shows.
   net::Task<Dialed> open_tunnel(Destination destination, std::string_view via);
-  // Whether open_tunnel() would find the addresses forbidden, as far as a brief lookup tells.
+  // Whether the client may reach none of the destination's addresses. False if DNS is slow to
+  // answer.
   net::Task<bool> is_forbidden(Destination destination);
 
   Pool& pool() { return pool_; }

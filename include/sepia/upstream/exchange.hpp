@@ -1,5 +1,7 @@
 #pragma once
 
+// Sends one request to the next hop and reads its response.
+
 #include <optional>
 
 #include "sepia/net/body.hpp"
@@ -43,7 +45,7 @@ class Exchange {
 
   // The connection, if the response has been read to its end and another may follow on it.
   std::optional<Connection> detach();
-  // Gives that connection to the pool.
+  // Returns the connection to the pool, if detach() would give it.
   void release(const Options& options);
 
  private:

@@ -1,5 +1,7 @@
 #pragma once
 
+// The ways in which a request to the next hop can fail.
+
 #include <string>
 
 namespace sepia::upstream {
@@ -23,6 +25,8 @@ struct Failure {
   };
   Kind kind;
   std::string detail;  // For people. May quote the origin, so it is text and never markup.
+  // With bad_certificate: where the certificate says that its missing issuer can be fetched.
+  std::string issuer_url;
 };
 
 }  // namespace sepia::upstream

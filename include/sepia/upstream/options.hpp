@@ -1,5 +1,8 @@
 #pragma once
 
+// The settings for outgoing connections: the parent proxy, source addresses, timeouts and pool
+// sizes.
+
 #include <cstdint>
 #include <filesystem>
 #include <optional>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Keeps idle connections to origins and the parent proxy for reuse.
+
 #include <list>
 #include <optional>
 #include <string>
@@ -17,8 +19,8 @@ class Pool {
  public:
   explicit Pool(const net::Executor& executor) : sweep_timer_(executor) {}
 
-  // The connection last used for `key`, if it has been idle for at most `max_idle_time`, leads to
-  // a permitted peer, and has neither closed nor spoken meanwhile.
+  // The newest connection for `key`, if it has been idle for at most `max_idle_time`, leads to a
+  // permitted peer, and has not been closed or sent unexpected bytes.
   std::optional<Connection> take(std::string_view key, Duration max_idle_time,
                                  const AddressFilter& permits);
   void put(Connection connection, const Options& options);

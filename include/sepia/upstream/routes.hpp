@@ -1,5 +1,7 @@
 #pragma once
 
+// Decides whether a destination is reached through the parent proxy, and from which source address.
+
 #include <optional>
 #include <string_view>
 
@@ -21,7 +23,7 @@ class Routes {
   bool bypasses_parent(const IpAddress& address) const;
   std::optional<IpAddress> source_for(const IpAddress& destination) const;
   const tls::Connector& connector() const { return connector_; }
-  // Differs after each reload, which may have changed whom we trust or where a name leads.
+  // Changes with each reload. Pool keys include it, because a reload may change roots and routes.
   std::uint64_t generation() const { return generation_; }
 
  private:

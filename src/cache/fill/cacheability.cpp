@@ -1,3 +1,5 @@
+// Applies the HTTP rules, the size limits and the rules for mirrors to a response.
+
 #include "fill/cacheability.hpp"
 
 #include "sepia/http/framing.hpp"
@@ -9,7 +11,8 @@ namespace {
 // Each 304 may add fields, so the limit on a received head does not bound a stored one.
 constexpr std::size_t kMaxStoredHead = 128 * kKiB;
 
-// Anything else is about the one mirror: its redirect, its error, or its error page sent as a 200.
+// Mirrors share only the file itself. A redirect, an error, or an HTML error page sent with a 200
+// applies to one mirror alone.
 std::optional<http::NotStored> refusal_to_share(const OriginResponse& fetched) {
   if (fetched.response.status != 200) return http::NotStored::status;
   const std::string_view key = fetched.url_policy.shared_key;

@@ -1,5 +1,8 @@
 #pragma once
 
+// Decides whether an origin's response may be stored, and builds the metadata that is stored with
+// it.
+
 #include <optional>
 #include <string>
 
@@ -13,7 +16,8 @@ class Cacheability {
   explicit Cacheability(const OriginResponse& fetched);
 
   std::optional<http::NotStored> refusal(std::uint64_t max_object_size) const;
-  // The encoded ResponseMeta. Also for a refused response, which its own client may be sent.
+  // The encoded ResponseMeta. It can also be built for a refused response, which is still sent to
+  // the client that asked for it.
   std::string metadata(std::string_view key, bool head_only) const;
 
  private:

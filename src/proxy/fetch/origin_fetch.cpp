@@ -1,8 +1,17 @@
+// Relays interim responses, cleans the final head, and decides whether it confirms a stored copy.
+
 #include "fetch/origin_fetch.hpp"
 
+#include "fetch/issuer_fetch.hpp"
 #include "response/reply.hpp"
 
 namespace sepia::proxy {
+namespace {
+
+// Intermediate certificates that one request may fetch to complete an origin's chain.
+constexpr int kMaxIssuerFetches = 3;
+
+}  // namespace
 
 OriginFetch::OriginFetch(RequestContext& context, Transaction* listener)
     : context_(context), listener_(listener) {
@@ -18,7 +27,14 @@ void OriginFetch::renew_exchange() {
 
 net::Task<bool> OriginFetch::start(const http::RequestHead& request, http::Framing framing) {
   timing_.requested = context_.now();
-  failure_ = co_await exchange_->start(context_.destination(), request, framing);
+  for (int fetches = 0;; ++fetches) {
+    failure_ = co_await exchange_->start(context_.destination(), request, framing);
+    // Nothing is sent after a failed handshake, so any request can be started again.
+    if (!failure_ || failure_->issuer_url.empty() || fetches == kMaxIssuerFetches ||
+        !co_await fetch_missing_issuer(context_, failure_->issuer_url)) {
+      break;
+    }
+  }
   context_.note_hop(exchange_->hop());
   co_return !failure_;
 }
@@ -30,6 +46,9 @@ net::Task<bool> OriginFetch::read_head() {
     const unsigned status = response().status;
     if (status >= 200 || status == 101) break;
     if (listener_ != nullptr && (status != 100 || !skip_continue_)) {
+      // RFC 9110, 7.6.3. Connection goes first, because it could name Via.
+      http::remove_hop_by_hop(response().fields);
+      response().fields.add("Via", context_.config->via(response().minor));
       co_await send_interim(*listener_, response());
     }
   }
@@ -93,7 +112,7 @@ cache::OriginResponse OriginFetch::origin_response() {
 std::optional<cache::OriginResponse> OriginFetch::as_whole_response(http::ResponseHead& whole) {
   const auto range = content_range();
   if (!range) return std::nullopt;
-  whole = {200, "OK", response().minor, response().fields};
+  whole = {200, "OK", response().minor, response().fields, response().regularity};
   whole.fields.remove("Content-Range");
   return cache::OriginResponse{
       context_.request, whole, context_.url_policy, timing_, exchange_->hop()->destination,

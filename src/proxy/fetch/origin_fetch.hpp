@@ -1,5 +1,8 @@
 #pragma once
 
+// Sends a request to the origin and reads the response's head, for hits that need validation,
+// misses and uncached requests alike.
+
 #include <memory>
 
 #include "sepia/upstream/exchange.hpp"
@@ -8,8 +11,8 @@
 
 namespace sepia::proxy {
 
-// One trip to the origin, up to the head of its final response. That head has a Date, and has
-// lost its hop-by-hop fields unless it is a 101.
+// One request to the origin, up to the head of its final response. That head always has a Date, and
+// its hop-by-hop fields are removed unless it is a 101.
 class OriginFetch {
  public:
   // Interim responses go to `listener`, which may be null.
@@ -18,15 +21,15 @@ class OriginFetch {
   // Each returns false if no response came; failure() then says why.
   net::Task<bool> start(const http::RequestHead& request, http::Framing framing);
   net::Task<bool> read_head();
-  // Both of those, for a request without a body.
+  // start() and then read_head(), for a request without a body.
   net::Task<bool> run(const http::RequestHead& request);
 
-  // Sends the errand's request on the condition that `stored` is outdated. If the origin's answer
-  // is about some other response, it asks again without the condition.
+  // Sends the context's request on the condition that `stored` is outdated. If the origin answers
+  // with a 304 for some other response, it asks again without the condition.
   enum class Verdict { failed, unmodified, answered };
   net::Task<Verdict> validate(const cache::CachedResponse& stored);
 
-  // The client has been sent a 100 already.
+  // Drops the origin's 100 Continue, because the client has been sent one already.
   void skip_continue() { skip_continue_ = true; }
 
   const upstream::Failure& failure() const { return *failure_; }
@@ -38,7 +41,7 @@ class OriginFetch {
 
   // Null unless the response is a 206 of one valid range.
   std::optional<http::ContentRange> content_range();
-  // The response as the cache wants to see it.
+  // The response in the form that CacheWriter takes.
   cache::OriginResponse origin_response();
   // The same for a 206, as if the whole object had come. Null unless its total size is known.
   // `whole` receives the head that the result refers to.
@@ -58,8 +61,8 @@ class OriginFetch {
   bool skip_continue_ = false;
 };
 
-// Whether a response shows that what is stored for its URL is no longer the origin's content.
-// One mirror that lacks a file, or redirects, shows nothing of the kind.
+// Whether a response shows that the stored copy is no longer the origin's content. A copy that
+// mirrors share is not outdated when one mirror lacks the file or redirects.
 inline bool outdates_stored(const RequestContext& context, unsigned status) {
   if (context.url_policy.is_shared()) return status == 200;
   return (status >= 200 && status < 400 && status != 304) || status == 404 || status == 410;

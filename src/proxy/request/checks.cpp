@@ -1,11 +1,16 @@
+// Validates a client's request, checks its login and destination, and rewrites it for forwarding.
+
 #include "request/checks.hpp"
 
 #include "sepia/net/await_callback.hpp"
+#include "sepia/util/base64.hpp"
 
 namespace sepia::proxy {
 namespace {
 
-constexpr Duration kLoginTimeout = std::chrono::seconds(30);
+// When a whole campus logs in at once, as after a restart, the last password waits for all the
+// others to be hashed. A browser waits that out, but shows a 503 as an error.
+constexpr Duration kLoginTimeout = std::chrono::minutes(5);
 
 // A request in origin form is for the proxy itself, and has no URL.
 bool has_url(const Transaction& t) {
@@ -24,12 +29,16 @@ std::optional<ErrorReply> read_intercepted_target(Transaction& t, const http::Ur
   t.url = std::move(*url);
   t.placeholder_url = {};
 
-  bool matches = t.url.origin() == tunnel.origin();
+  bool matches = t.url.names_same_server(tunnel);
   if (const auto host = t.request.fields.get("Host"); host && host != tunnel.authority()) {
     const auto named = http::Url::parse("https://" + std::string(*host));
-    matches = matches && named && named->text() == tunnel.text();
+    matches =
+        matches && named && named->names_same_server(tunnel) && named->path_and_query() == "/";
   }
   if (!matches) return errors::misdirected(tunnel.authority());
+  // With or without a final dot, the host is spelled as in the CONNECT that the rules allowed.
+  if (t.url.origin() != tunnel.origin())
+    t.url = *http::Url::parse(std::string(tunnel.origin()).append(t.url.path_and_query()));
   return std::nullopt;
 }
 
@@ -43,7 +52,9 @@ std::optional<ErrorReply> read_target(Transaction& t) {
     t.placeholder_url = target;
     return std::nullopt;
   }
-  auto url = tunnel ? http::Url::parse_authority(target) : http::Url::parse(target);
+  // Some clients build CONNECT's target from a URL, and leave its final slash on.
+  const auto authority = std::string_view(target).substr(0, target.find_last_not_of('/') + 1);
+  auto url = tunnel ? http::Url::parse_authority(authority) : http::Url::parse(target);
   if (!url) {
     if (tunnel) return errors::bad_request("CONNECT needs a target of the form host:port.");
     const bool other_scheme =
@@ -60,19 +71,58 @@ std::optional<ErrorReply> check_framing(Transaction& t) {
   const http::RequestHead& request = t.request;
   t.framing = http::request_framing(request);
   if (!t.framing.valid()) return errors::bad_framing(t.framing);
-  t.body_unread = t.framing.has_body();
-
-  // RFC 9112, 3.2. Many clients of tunnels leave Host out, and it has no use there.
-  const bool tunnel = request.method == "CONNECT";
-  const std::size_t hosts = request.fields.count("Host");
-  if (hosts > 1 || (hosts == 0 && request.minor == 1 && !tunnel)) {
-    return errors::bad_request("A request must have exactly one Host field.");
+  if (request.method == "CONNECT") {
+    if (t.framing.kind == http::Framing::Kind::chunked) {
+      return errors::bad_request("CONNECT takes no body.");
+    }
+    // Some clients send a Content-Length all the same. What follows the head is the tunnel's.
+    t.framing = {};
   }
-  if (tunnel && t.body_unread) return errors::bad_request("CONNECT takes no body.");
+  t.body_unread = t.framing.has_body();
   return std::nullopt;
 }
 
-bool has_passed_here(const http::Fields& fields, std::string_view name) {
+// RFC 9112, 3.2. Host may be missing where the target or the tunnel already names the server.
+std::optional<ErrorReply> check_host(Transaction& t) {
+  http::Fields& fields = t.request.fields;
+  const std::size_t hosts = fields.count("Host");
+  if (hosts == 0 && t.request.minor == 1 && !has_url(t)) {
+    return errors::bad_request("A request without an absolute URL must have a Host field.");
+  }
+  if (hosts > 1) {
+    const std::string first(*fields.get("Host"));
+    bool agree = true;
+    fields.for_each_value("Host", [&](std::string_view host) { agree &= iequals(host, first); });
+    if (!agree) return errors::bad_request("The request's Host fields disagree.");
+    fields.set("Host", first);
+  }
+  return std::nullopt;
+}
+
+// Whether the next bytes on the connection can be trusted to start another request.
+bool may_keep_connection(Transaction& t) {
+  const http::RequestHead& request = t.request;
+  if (request.regularity != http::Regularity::regular) return false;
+  // If a CONNECT is refused, early tunnel data or an announced body must not be read as a request.
+  if (request.method == "CONNECT" &&
+      (!t.client().buffered().empty() || request.fields.has("Content-Length"))) {
+    return false;
+  }
+  // A reload may have taken the host off tls.intercept. Closing makes the client open a new tunnel.
+  if (t.session.intercepted && !t.config->intercepted.contains(t.url.host())) return false;
+  return http::keeps_alive(request.minor, request.fields);
+}
+
+// Turns "http://user:password@host/" into Basic credentials, unless the request has its own.
+void add_login_from_url(http::RequestHead& request) {
+  if (request.target.starts_with('/')) return;
+  const auto login = http::Url::login_in(request.target);
+  if (login && !request.fields.has("Authorization")) {
+    request.fields.add("Authorization", "Basic " + encode_base64(*login));
+  }
+}
+
+bool is_named_in_via(const http::Fields& fields, std::string_view name) {
   bool found = false;
   fields.for_each_element("Via", [&](std::string_view element) {
     const std::string_view rest = trim(element.substr(std::min(element.find(' '), element.size())));
@@ -86,7 +136,7 @@ std::optional<std::string> forwardable_upgrade(const Transaction& t) {
   const http::Fields& fields = t.request.fields;
   auto protocols = fields.joined("Upgrade");
   if (!protocols || t.request.minor == 0 || t.body_unread ||
-      !fields.lists("Connection", "upgrade")) {
+      !http::has_connection_option(fields, "upgrade")) {
     return std::nullopt;
   }
   bool plain = true;
@@ -97,7 +147,8 @@ std::optional<std::string> forwardable_upgrade(const Transaction& t) {
   return plain ? protocols : std::nullopt;
 }
 
-// Inside TLS a 407 would seem to be the origin's. The client's next CONNECT gets it instead.
+// Inside TLS a 407 would seem to come from the origin. So the connection is closed with a 403, and
+// the client's next CONNECT gets the 407.
 ErrorReply ask_for_login(Transaction& t, bool tried) {
   if (!t.session.intercepted) return errors::login_required(t.options().auth.realm, tried);
   t.next = AfterResponse::close;
@@ -108,8 +159,10 @@ ErrorReply ask_for_login(Transaction& t, bool tried) {
 
 std::optional<ErrorReply> check_message(Transaction& t, net::HeadStatus head) {
   if (head != net::HeadStatus::ok) {
-    const bool too_large =
-        head == net::HeadStatus::too_large || head == net::HeadStatus::line_too_long;
+    // These are Squid's pseudo-URLs. The error's own token tells the limits apart.
+    const bool too_large = head == net::HeadStatus::too_large ||
+                           head == net::HeadStatus::line_too_long ||
+                           head == net::HeadStatus::too_many_lines;
     t.placeholder_url = too_large ? "error:request-too-large" : "error:invalid-request";
     return errors::unreadable_head(head, t.options().limits);
   }
@@ -119,14 +172,10 @@ std::optional<ErrorReply> check_message(Transaction& t, net::HeadStatus head) {
   if (!t.config->access.allows_client(t.requester.address))
     return errors::client_denied(t.requester.address);
   if (!error) error = check_framing(t);
+  if (!error) error = check_host(t);
   if (error) return error;
 
-  // If a CONNECT is refused, what has followed it must not be taken for a request.
-  const bool early_data = t.request.method == "CONNECT" && !t.client().buffered().empty();
-  // After a reload has taken its host off the list, the client comes back for a plain tunnel.
-  const bool delisted = t.session.intercepted && !t.config->intercepted.contains(t.url.host());
-  if (http::keeps_alive(t.request.minor, t.request.fields) && !early_data && !delisted)
-    t.next = AfterResponse::keep_alive;
+  if (may_keep_connection(t)) t.next = AfterResponse::keep_alive;
 
   if (t.request.method == "GET" && t.request.fields.count("Range") == 1) {
     t.ranges = http::parse_range(*t.request.fields.get("Range"));
@@ -174,7 +223,7 @@ std::optional<ErrorReply> check_destination(const Transaction& t) {
   if (const auto denial = t.denial_by_name()) {
     return errors::denied(*denial, t.url.port());
   }
-  if (has_passed_here(t.request.fields, t.config->name)) return errors::forwarding_loop();
+  if (is_named_in_via(t.request.fields, t.config->name)) return errors::forwarding_loop();
   return std::nullopt;
 }
 
@@ -183,6 +232,7 @@ void prepare_forwarding(Transaction& t) {
   const auto upgrade = forwardable_upgrade(t);
   http::remove_hop_by_hop(fields);
   fields.remove("Content-Length");
+  add_login_from_url(t.request);  // Before the cache's rules, which look for Authorization.
   if (upgrade) fields.add("Upgrade", *upgrade);
   if (t.request.minor == 0) fields.remove("Expect");  // RFC 9110, 10.1.1.
 
@@ -194,7 +244,7 @@ void prepare_forwarding(Transaction& t) {
     fields.set("X-Forwarded-For",
                (earlier ? *earlier + ", " : "") + t.requester.address.to_string());
   }
-  // RFC 9110, 7.6.2. Zero was answered here.
+  // RFC 9110, 7.6.2. A request with zero hops left was answered locally and never gets here.
   if (t.request.method == "OPTIONS" || t.request.method == "TRACE") {
     if (const auto hops = parse_unsigned(fields.get("Max-Forwards").value_or("")); hops > 0U) {
       fields.set("Max-Forwards", std::to_string(*hops - 1));

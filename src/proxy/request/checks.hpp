@@ -1,17 +1,19 @@
 #pragma once
 
+// The checks that a request must pass, in the order they run. Each returns the error to send, or
+// null if the request may go on.
+
 #include "request/transaction.hpp"
 
-// The checks that a request passes, in their order. Each gives the refusal, or null to go on.
 namespace sepia::proxy {
 
-// The head, the client's address, the framing and the target. Fills in the transaction.
+// Checks the head, the client's address, the framing and the target, and fills in the transaction.
 std::optional<ErrorReply> check_message(Transaction& t, net::HeadStatus head);
 
 bool needs_login(const Transaction& t);
 net::Task<std::optional<ErrorReply>> log_in(Transaction& t);
 
-// Ports, rules and loops. Addresses are judged later, by RequestContext::permits.
+// Checks the port, the access rules and loops. RequestContext::permits checks addresses later.
 std::optional<ErrorReply> check_destination(const Transaction& t);
 
 // Rewrites the request as it will be forwarded, and decides whether the cache has a part in it.

@@ -1,3 +1,5 @@
+// Builds the answer from a cached response: the whole of it, a 304, one range or several.
+
 #include "response/delivery.hpp"
 
 #include <random>
@@ -13,7 +15,7 @@ namespace {
 using http::ByteRange;
 using telemetry::Result;
 
-// A range this far past what a running fill has received is still worth waiting for.
+// A range that starts at most this far past what a running fill has received waits for that fill.
 constexpr std::uint64_t kRangeWaitDistance = 256 * kKiB;
 
 // Null if the answer is the whole body. Empty if no range can be satisfied.
@@ -38,7 +40,11 @@ void begin_derived_head(std::string& head, const cache::ResponseMeta& stored, un
   head += fields.text();
 }
 
-// Adds what the stored head leaves out.
+bool belongs_in_partial_response(std::string_view name) {
+  return !iequals(name, "Content-Range") && !http::is_content_checksum(name);
+}
+
+// Appends the fields that are not stored: those for this client alone, and Age.
 void end_stored_fields(Transaction& t, const cache::CachedResponse& cached,
                        const DeliveryOptions& options) {
   std::string& head = t.session.reply_head;
@@ -86,7 +92,7 @@ net::Task<Delivery> send_multipart(Transaction& t, cache::CachedResponse& cached
 
   std::string& head = t.session.reply_head;
   begin_derived_head(head, stored, 206, [](std::string_view name) {
-    return !iequals(name, "Content-Type") && !iequals(name, "Content-Range");
+    return belongs_in_partial_response(name) && !iequals(name, "Content-Type");
   });
   t.session.content_type = "multipart/byteranges; boundary=" + boundary;
   append_field(head, "Content-Type", t.session.content_type);
@@ -115,8 +121,7 @@ net::Task<Delivery> send_ranges(Transaction& t, cache::CachedResponse& cached,
 
   const ByteRange range = ranges.front();
   std::string& head = t.session.reply_head;
-  begin_derived_head(head, cached.meta(), 206,
-                     [](std::string_view name) { return !iequals(name, "Content-Range"); });
+  begin_derived_head(head, cached.meta(), 206, belongs_in_partial_response);
   append_field(head, "Content-Range", http::format_content_range({range, *cached.size()}));
   end_stored_fields(t, cached, options);
   Reply reply(t, 206, cached.meta().minor, {.length = range.length});

@@ -1,19 +1,20 @@
 #pragma once
 
+// Answers a request from a cached response, whether that is stored or still arriving.
+
 #include "request/transaction.hpp"
 
-// Responses that come from a cache::CachedResponse.
 namespace sepia::proxy {
 
-// What the origin has just said to this very client, if it was asked.
+// The defaults are for a hit. They differ if the origin has just answered this same request.
 struct DeliveryOptions {
   bool own_fetch = false;       // The body is coming from the origin for this request.
-  bool honour_request = true;   // Answer its conditions and ranges. Otherwise the origin has.
+  bool honour_request = true;   // Apply its conditions and ranges. False if the origin did so.
   std::string_view own_fields;  // Field lines that are for this client alone.
 };
 
 enum class Delivery {
-  ended,       // Whole or cut short; the transaction knows.
+  ended,       // The response was sent, or was cut short as the transaction records.
   unreadable,  // The body could not be read, and nothing was sent.
 };
 

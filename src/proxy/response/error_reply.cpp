@@ -1,3 +1,5 @@
+// The HTML error page, and the wording of each error.
+
 #include "response/error_reply.hpp"
 
 #include <fmt/format.h>
@@ -55,9 +57,13 @@ ErrorReply unreadable_head(net::HeadStatus status, const Limits& limits) {
     case net::HeadStatus::line_too_long:
       return url_too_long(limits);
     case net::HeadStatus::too_large:
-      return {431, "header-too-large",
-              fmt::format("The request's header is larger than {}, or has too many lines.",
-                          format_size(limits.header_size))};
+      return {
+          431, "header-too-large",
+          fmt::format("The request's header is larger than {}.", format_size(limits.header_size))};
+    case net::HeadStatus::too_many_lines:
+      return {431, "too-many-header-lines",
+              fmt::format("The request has too many header lines: more than {}.",
+                          http::kMaxFieldLines)};
     case net::HeadStatus::bad_version:
       return {505, "bad-version", "The proxy speaks HTTP/1.0 and HTTP/1.1."};
     default:
@@ -187,7 +193,7 @@ ErrorReply from_upstream(const upstream::Failure& failure) {
     case parent_refused:
       return as(502, "parent-refused");
     case bad_certificate:
-      // The refusal is the proxy's own. As with any denial, no stale copy may hide it.
+      // Marked as a denial, so that no stale copy is served in its place and hides the problem.
       return {502, "bad-certificate", failure.detail, true};
     case tls_failed:
       return as(502, "tls-failed");

@@ -1,5 +1,7 @@
 #pragma once
 
+// Every error that the proxy answers itself, with its status, its token for logs, and its text.
+
 #include <string>
 #include <string_view>
 

@@ -1,3 +1,5 @@
+// Answers an intercepted CONNECT, and performs the TLS handshake with a certificate for the host.
+
 #include "tunnel/interception.hpp"
 
 #include "sepia/net/await_callback.hpp"
@@ -21,7 +23,8 @@ net::Task<tls::Issued> certificate_for(Transaction& t) {
 
 }  // namespace
 
-// The origin is not contacted yet, so hits need no connection to it and outlast its failures.
+// The origin is not contacted yet, so hits need no connection to it and are served while it is
+// down.
 net::Task<> intercept_tunnel(Transaction& t) {
   if (co_await t.worker.dialer.is_forbidden(t.destination())) {
     co_return co_await send_error(t, t.error_for({upstream::Failure::Kind::forbidden_address}));

@@ -1,3 +1,5 @@
+// Compresses data with each content coding, for the seeds of fuzz targets.
+
 #include "fuzz/support/compress.hpp"
 
 #define ZLIB_CONST

@@ -1,5 +1,7 @@
 #pragma once
 
+// Makes compressed bodies for fuzz targets.
+
 #include <string>
 #include <string_view>
 

@@ -1,3 +1,5 @@
+// Reports broken properties, and splits a fuzzer's input into values.
+
 #include "fuzz/support/input.hpp"
 
 #include <algorithm>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Helpers for fuzz targets: stating properties, and splitting one input into several values.
+
 #include <cstdint>
 #include <initializer_list>
 #include <source_location>

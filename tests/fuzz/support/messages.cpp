@@ -1,3 +1,5 @@
+// Feeds fuzzed bytes to the head and body readers through a socket, and checks what they accept.
+
 #include "fuzz/support/messages.hpp"
 
 #include <algorithm>
@@ -6,6 +8,7 @@
 #include <fmt/format.h>
 #include <sys/socket.h>
 
+#include "sepia/http/storability.hpp"
 #include "sepia/net/body.hpp"
 #include "sepia/net/head.hpp"
 #include "sepia/util/hash.hpp"
@@ -52,7 +55,7 @@ struct FromOrigin {
   using Head = http::ResponseHead;
   static constexpr ChunkMode kMode = ChunkMode::tolerant;
 
-  http::Framing framing(const Head& head) const { return http::response_framing(head, method); }
+  http::Framing framing(Head& head) const { return http::resolve_response_framing(head, method); }
 
   static std::string first_line(const Head& head) {
     require(head.status >= 100 && head.status <= 999, "a status has three digits");
@@ -77,23 +80,33 @@ void check_fields(const http::Fields& fields) {
   require(again.size() == fields.size() && again.text() == fields.text(), "fields read back");
 }
 
-void check_framing(const http::Framing& framing, unsigned minor, const http::Fields& fields) {
+// For an accepted message whose length another parser could read differently.
+void check_marked_as_in_doubt(const http::RequestHead& /*request*/) {
+  require(false, "a request whose length is in doubt is refused");
+}
+
+void check_marked_as_in_doubt(const http::ResponseHead& response) {
+  require(response.regularity == http::Regularity::length_in_doubt, "a doubtful length is marked");
+  const http::CacheControl directives{.max_age = http::Seconds(60), .is_public = true};
+  require(
+      http::refusal_to_store({}, response, directives, {.lifetime = http::Seconds(60)}).has_value(),
+      "a response whose length is in doubt is not stored");
+}
+
+// Whether the fields declare that framing, and in one way only.
+bool declares_only(const http::Framing& framing, const http::Fields& fields) {
   const bool has_coding = fields.has("Transfer-Encoding");
   const bool has_length = fields.has("Content-Length");
   if (framing.kind == Framed::chunked) {
-    require(minor == 1 && !has_length && fields.count("Transfer-Encoding") == 1 &&
-                iequals(*fields.get("Transfer-Encoding"), "chunked"),
-            "a chunked body is declared in one way only");
-  } else if (framing.kind == Framed::length) {
-    require(has_length && !has_coding, "a length is declared in one way only");
-    fields.for_each_value("Content-Length", [&](std::string_view list) {
-      for (const std::string_view item : split(list, ',')) {
-        require(parse_unsigned(trim(item)) == framing.length, "all lengths agree");
-      }
-    });
-  } else if (framing.kind == Framed::until_close) {
-    require(!has_length && !has_coding, "only an undeclared body runs until the close");
+    return !has_length && iequals(fields.joined("Transfer-Encoding").value_or(""), "chunked");
   }
+  if (framing.kind == Framed::length) {
+    const std::string lengths = fields.joined("Content-Length").value_or("");
+    return !has_coding && std::ranges::all_of(split(lengths, ','), [&](std::string_view item) {
+      return trim(item).empty() || parse_unsigned(trim(item)) == framing.length;
+    });
+  }
+  return framing.kind == Framed::none || (!has_length && !has_coding);
 }
 
 template <typename Peer>
@@ -101,7 +114,7 @@ std::string checked_head(const typename Peer::Head& head, const http::Framing& f
   const std::string line = Peer::first_line(head);
   require(stays_on_its_line(line) && head.minor <= 1, "the first line is well formed");
   check_fields(head.fields);
-  check_framing(framing, head.minor, head.fields);
+  require(declares_only(framing, head.fields), "the forwarded fields declare one framing");
 
   http::Fields forwarded = head.fields;
   http::remove_hop_by_hop(forwarded);
@@ -116,8 +129,11 @@ net::Task<> read_messages(net::Stream& stream, Peer peer, std::size_t head_limit
                           std::vector<Accepted>& messages) {
   for (typename Peer::Head head;;) {
     if (co_await net::read_head(stream, head, head_limit, kNoTimeout) != net::HeadStatus::ok) break;
+    const http::Fields received = head.fields;
     const http::Framing framing = peer.framing(head);
     if (!framing.valid()) break;
+    const bool old_chunks = framing.kind == Framed::chunked && head.minor == 0;
+    if (old_chunks || !declares_only(framing, received)) check_marked_as_in_doubt(head);
     Accepted& message = messages.emplace_back(checked_head<Peer>(head, framing), framing.kind);
 
     net::BodyReader body(stream, framing, Peer::kMode);
@@ -148,7 +164,7 @@ net::Task<> catching(net::Task<> task, bool& ended, std::exception_ptr& thrown) 
   ended = true;
 }
 
-// Sends the segments one by one, each once the reader has done all that it can with the last.
+// Sends the segments one by one, each after the reader has consumed all it can of the last.
 template <typename Peer>
 std::vector<Accepted> receive(const std::vector<std::string_view>& segments, Peer peer,
                               std::size_t head_limit) {
@@ -179,7 +195,7 @@ std::vector<Accepted> receive(const std::vector<std::string_view>& segments, Pee
   return messages;
 }
 
-// Most cuts fall beside a line end, where a reader has the most to remember.
+// Most cuts fall next to a line end, where parsers are most likely to lose state.
 std::vector<std::string_view> cut_into_segments(std::string_view bytes) {
   constexpr int kCuts = 6;
   std::minstd_rand random(hash64(bytes));
@@ -206,16 +222,35 @@ std::string write_messages(const std::vector<Accepted>& messages) {
   return bytes;
 }
 
-// What a reader that only splits at line ends and colons finds.
-std::vector<std::string_view> naive_values(std::string_view head, std::string_view name) {
+// The values that a parser finds if it neither unfolds nor repairs, and splits lines at any of
+// `line_ends`. `trims_names` decides whether it sees the field in "Name : value".
+std::vector<std::string_view> naive_values(std::string_view head, std::string_view name,
+                                           std::string_view line_ends, bool trims_names) {
   std::vector<std::string_view> values;
-  for (const std::string_view line : split(head.substr(head.find('\n')), '\n')) {
+  for (std::size_t end = head.find_first_of(line_ends); end != std::string_view::npos;) {
+    head.remove_prefix(end + 1);
+    end = head.find_first_of(line_ends);
+    const std::string_view line = head.substr(0, end);
     const std::size_t colon = line.find(':');
-    if (colon != std::string_view::npos && iequals(trim(line.substr(0, colon)), name)) {
+    const std::string_view found = line.substr(0, colon);
+    if (colon != std::string_view::npos && iequals(trims_names ? trim(found) : found, name)) {
       values.push_back(trim(line.substr(colon + 1)));
     }
   }
   return values;
+}
+
+bool naive_parsers_agree(std::string_view text, const http::Fields& fields) {
+  bool agree = true;
+  for (const std::string_view name : {"Content-Length", "Transfer-Encoding"}) {
+    std::vector<std::string_view> values;
+    fields.for_each_value(name, [&](std::string_view value) { values.push_back(value); });
+    for (const std::string_view line_ends : {"\n", "\r\n"}) {
+      agree = agree && values == naive_values(text, name, line_ends, false) &&
+              values == naive_values(text, name, line_ends, true);
+    }
+  }
+  return agree;
 }
 
 template <typename Peer>
@@ -229,22 +264,27 @@ void check_first_head(std::string_view bytes) {
 
   const std::string_view text = bytes.substr(0, size);
   typename Peer::Head head;
-  if (size == 0 || net::parse_head(text, head) != net::HeadStatus::ok) return;
-  for (const std::string_view name : {"Content-Length", "Transfer-Encoding"}) {
-    std::vector<std::string_view> values;
-    head.fields.for_each_value(name, [&](std::string_view value) { values.push_back(value); });
-    require(values == naive_values(text, name), "a naive reader finds the same framing fields");
+  if (size == 0 || http::parse_head(text, head) != http::ParseStatus::ok) return;
+  if (!naive_parsers_agree(text, head.fields)) check_marked_as_in_doubt(head);
+
+  constexpr bool kIsRequest = std::is_same_v<Peer, FromClient>;
+  for (std::size_t have = 1; have < std::min<std::size_t>(size, 100); ++have) {
+    const std::string_view start = text.substr(0, have);
+    require(kIsRequest ? http::may_start_request(start) : http::may_start_response(start),
+            "no start of a valid head is refused early");
   }
-  if (Peer::kMode != ChunkMode::strict) return;
+  if (!kIsRequest || head.regularity != http::Regularity::regular) return;
   const auto lines = std::ssize(head.fields) + 2;
-  require(std::ranges::count(text, '\n') == lines && std::ranges::count(text, '\r') == lines,
-          "each line of a request is one field, and ends in CRLF");
+  const auto returns = std::ranges::count(text, '\r');
+  require(std::ranges::count(text, '\n') == lines && (returns == lines || returns == 0),
+          "a request that may keep its connection has one field a line, and one kind of line end");
 }
 
 struct Unchunked {
   std::string body;
   std::string trailers;
   bool failed = false;
+  http::Regularity regularity = http::Regularity::regular;
   std::optional<std::size_t> end;
 
   bool operator==(const Unchunked&) const = default;
@@ -262,16 +302,31 @@ Unchunked unchunk(std::string_view bytes, ChunkMode mode, std::size_t step) {
   }
   result.trailers = decoder.trailers().text();
   result.failed = decoder.failed();
+  result.regularity = decoder.regularity();
   return result;
 }
 
 void check_chunks(std::string_view bytes, ChunkMode mode) {
   const Unchunked whole = unchunk(bytes, mode, bytes.size());
   require(whole == unchunk(bytes, mode, 1), "chunks decode alike byte by byte");
-  if (mode == ChunkMode::strict && whole.end) {
-    require(whole == unchunk(bytes, ChunkMode::tolerant, bytes.size()),
-            "a tolerant reader agrees with all that a strict one accepts");
+  if (!whole.end) return;
+
+  const std::string_view wire = bytes.substr(0, *whole.end);
+  const auto bare_line_feeds = [](std::string_view text) {
+    std::size_t count = 0;
+    for (std::size_t i = 0; i < text.size(); ++i) {
+      if (text[i] == '\n' && (i == 0 || text[i - 1] != '\r')) ++count;
+    }
+    return count;
+  };
+  if (std::cmp_greater(bare_line_feeds(wire), std::ranges::count(whole.body, '\n'))) {
+    require(mode == ChunkMode::tolerant && whole.regularity == http::Regularity::length_in_doubt,
+            "a bare LF in the framing fails a request, and puts a response in doubt");
   }
+  const Unchunked strict = unchunk(bytes, ChunkMode::strict, bytes.size());
+  const Unchunked tolerant = unchunk(bytes, ChunkMode::tolerant, bytes.size());
+  require(strict.failed ? tolerant.regularity != http::Regularity::regular : strict == tolerant,
+          "the tolerant decoder agrees with the strict one, or reports that it made a repair");
 }
 
 template <typename Peer>
@@ -316,6 +371,12 @@ std::vector<std::string> message_words() {
           "chunked",
           "gzip",
           "identity",
+          "\r",
+          "\n",
+          "\v",
+          ";",
+          "ICY ",
+          "Content-Length : 2\r\n",
           "Connection: ",
           "Proxy-Connection: ",
           "close",

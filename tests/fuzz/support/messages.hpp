@@ -1,15 +1,19 @@
 #pragma once
 
+// Fuzz properties for HTTP messages, read from a socket as the proxy reads them.
+
 #include <string>
 #include <string_view>
 #include <vector>
 
-// The properties of a connection's bytes, read as the proxy reads them, from a socket:
-//   - how they are cut into segments changes nothing;
-//   - whatever is accepted, once written out again, reads as the same messages;
-//   - no field that frames the body is gained or lost against a naive reading of the lines.
 namespace sepia::fuzz {
 
+// Both functions check that:
+//   - how the bytes are cut into segments changes nothing;
+//   - whatever is accepted reads as the same messages once it is written out again;
+//   - if simpler parsers could find another length, a request is refused, and a response is marked
+//     and not stored;
+//   - the same holds for a bare LF in the framing of chunks.
 void check_requests(std::string_view bytes);
 // All of them answer requests with that method.
 void check_responses(std::string_view bytes, std::string_view method);

@@ -1,7 +1,9 @@
-// HTTP dates, against the C library's calendar; and the sizes and durations of settings.
+// Fuzzes HTTP dates against the C library's calendar, and the sizes and durations in settings.
 
 #include <array>
 #include <ctime>
+
+#include <fmt/format.h>
 
 #include "sepia/http/date.hpp"
 #include "sepia/util/text.hpp"
@@ -25,19 +27,26 @@ http::Date date_of(std::tm fields) {
   return http::Date(http::Seconds(::timegm(&fields)));
 }
 
+// The parser accepts more forms than the C library is asked about here. Those must at least hold
+// the second that was read from them.
 void check_accepted_date(std::string_view text, http::Date date, Time now) {
-  for (const char* form : {"%a, %d %b %Y %H:%M:%S GMT", "%a %b %d %H:%M:%S %Y"}) {
-    // The C library wants the zone in upper case.
-    std::string upper(text);
-    for (char& c : upper) c = is_alpha(c) ? static_cast<char>(to_lower(c) - 'a' + 'A') : c;
-    if (const auto fields = read_with_libc(upper, form)) {
+  // The C library wants the zone in upper case.
+  std::string upper(text);
+  for (char& c : upper) c = is_alpha(c) ? static_cast<char>(to_lower(c) - 'a' + 'A') : c;
+  for (const char* form : {"%a, %d %b %Y %H:%M:%S GMT", "%a, %d-%b-%Y %H:%M:%S GMT",
+                           "%d %b %Y %H:%M:%S", "%a %b %d %H:%M:%S %Y"}) {
+    const auto fields = read_with_libc(upper, form);
+    if (!fields) continue;
+    if (fields->tm_year + 1900 >= 100) {
       return require(date == date_of(*fields), "the C library reads the same date");
     }
+    const bool near = date > now - std::chrono::years(51) && date < now + std::chrono::years(51);
+    return require(near || date == date_of(*fields), "a two-digit year is near the present");
   }
-  const auto short_year = read_with_libc(to_lower(text), "%a, %d-%b-%y %H:%M:%S gmt");
-  require(short_year.has_value(), "the C library reads all that we accept");
-  require(date > now - std::chrono::years(51) && date < now + std::chrono::years(51),
-          "a two-digit year is near the present");
+  const auto second = (date.time_since_epoch().count() % 60 + 60) % 60;
+  require(text.find(fmt::format(":{:02}", second)) != std::string_view::npos ||
+              (second == 0 && text.find(":60") != std::string_view::npos),
+          "the second is the one in the text");
 }
 
 void check_written_date(std::uint64_t number) {
@@ -85,7 +94,9 @@ Target dates() {
       .seeds = {"Sun, 06 Nov 1994 08:49:37 GMT~~1709251200", "Sunday, 06-Nov-94 08:49:37 GMT~~0",
                 "Sun Nov  6 08:49:37 1994~~951782400", "tue, 29 feb 2000 23:59:60 gmt~~4107542399",
                 "Fri, 31 Dec 9999 23:59:59 GMT~~253402300799", "Sat Jan 01 00:00:00 0000",
-                "Tuesday, 29-Feb-00 00:00:00 GMT~~4102444800", "1.5 GiB", "250ms", "7d"},
+                "Tuesday, 29-Feb-00 00:00:00 GMT~~4102444800", "Thu, 1 Jan 2037 0:00:00 GMT",
+                "6 November 94 08:49:37 -0530; length=1", "Sun Nov 06 08:49:37 GMT 1994", "1.5 GiB",
+                "250ms", "7d"},
       .words = {"~~", "Wednesday", "Thu", "Feb", "Dec", " GMT", "29", "31", "60", "0000", "9999",
                 "TiB", "kB", "ms", "e9", "nan", "inf", "9223372036854775807",
                 "18446744073709551615"},

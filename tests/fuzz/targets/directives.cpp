@@ -1,5 +1,5 @@
-// Cache-Control, and all that is decided from a request's and a response's fields: freshness,
-// storability, Vary and validation.
+// Fuzzes Cache-Control and the caching decisions that depend on fields: freshness, storability,
+// Vary and validation.
 
 #include <algorithm>
 #include <tuple>
@@ -18,7 +18,7 @@ namespace {
 
 using http::CacheControl;
 
-// Those of the lines that a head could hold.
+// Makes fields of the lines that would be valid in a head.
 http::Fields fields_in(std::string_view lines) {
   http::Fields fields;
   for (const std::string_view line : split(lines, '\n')) {

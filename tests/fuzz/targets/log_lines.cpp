@@ -1,5 +1,5 @@
-// Access logs: the lines that the proxy writes about hostile text, and the simulator's readers of
-// lines and files.
+// Fuzzes access logs: the lines that the proxy writes for hostile text, and the simulator's parsers
+// of lines and files.
 
 #include <algorithm>
 

@@ -1,4 +1,5 @@
-// How a client says who it is: the PROXY header, the addresses in it, and Basic's base64.
+// Fuzzes the parsers that identify a client: the PROXY protocol header, IP addresses, and the
+// base64 of Basic credentials.
 
 #include <fmt/format.h>
 

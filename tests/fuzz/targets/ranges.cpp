@@ -1,4 +1,4 @@
-// Range and Content-Range.
+// Fuzzes the parsing and resolution of Range and Content-Range.
 
 #include <algorithm>
 

@@ -1,5 +1,5 @@
-// All that is read back from the disk: the store's catalog, records, marker and state files; stored
-// responses; page records; and what the eviction policy has learned.
+// Fuzzes the decoders of everything that is read back from disk: the store's catalog, records,
+// marker and state files, stored responses, page records, and the eviction policy's saved state.
 
 #include <algorithm>
 #include <cmath>
@@ -71,7 +71,7 @@ void check_stored_response(std::string_view bytes) {
               lies_within(response->validators.strong(kNow), bytes),
           "a stored response points into its record");
 
-  // What a hit does with it.
+  // The same accesses that serving a hit makes.
   const http::RequestHead request{.method = "GET",
                                   .fields = http::Fields::from_text(response->field_lines())};
   require(!response->answers(request) || !response->head_only, "an answer to HEAD is for HEAD");
@@ -92,7 +92,8 @@ void check_page_record(std::string_view bytes) {
 }
 
 constexpr std::uint64_t kPolicyCapacity = 6000;
-// Between these ends, a saved policy is long tables of numbers that are all read alike.
+// Only this much of each end of a saved policy is fuzzed. The middle is long tables of numbers that
+// are all read alike.
 constexpr std::size_t kSavedFront = 64;
 constexpr std::size_t kSavedBack = 900;
 
@@ -138,7 +139,8 @@ const std::string& example_policy_state() {
   return state;
 }
 
-// The two ends of a saved policy. The checksum is made right, or nothing would get past it.
+// The input replaces the two ends of a saved policy. The checksum is then corrected, or every input
+// would be rejected there.
 void check_policy_state(Parts ends) {
   const std::string& example = example_policy_state();
   std::string state(ends.text());

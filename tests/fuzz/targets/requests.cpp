@@ -1,4 +1,4 @@
-// What a client sends: heads, framing and chunked bodies.
+// Fuzzes what a client sends: heads, framing and chunked bodies.
 
 #include "fuzz/support/messages.hpp"
 #include "fuzz/target.hpp"
@@ -14,6 +14,9 @@ Target requests() {
       .seeds = {get + "\r\n" + get,
                 "CONNECT a.test:443 HTTP/1.0\r\nProxy-Connection: keep-alive\r\n\r\n",
                 "OPTIONS * HTTP/1.1\r\nConnection: close, X-Hop\r\nX-Hop:\t1 \r\nEmpty:\r\n\r\n",
+                "CONNECT a.test:443 HTTP/1.0\n\n" + get,
+                "POST  /a b\thttp/1.2 \nConnection: close;\nA: 1\n 2\nContent-Length: 2\n\nhi" +
+                    get,
                 "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", post + "Content-Length: 5\r\n\r\nhello" + get,
                 post + "Content-Length: 2, 2\r\nContent-Length: 2\r\n\r\nhi" + get,
                 post + "Content-Length: 4\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n" + get,

@@ -1,6 +1,6 @@
-// Page analysis on both sides of the HTML parser: the messages between the proxy and its child,
-// decompression, transcoding, links and terms. Gumbo is left out: it can be made to abort, which is
-// why it runs in a child.
+// Fuzzes page analysis around the HTML parser: the messages between the proxy and its child,
+// decompression, transcoding, links and terms. Gumbo itself is left out, because it can be made to
+// abort. That is why it runs in a child process.
 
 #include <algorithm>
 
@@ -84,7 +84,8 @@ void check_content_coding(Parts parts) {
   require(!start || body.starts_with(*start), "a cut page gives its beginning");
 }
 
-// The proxy must accept whatever an honest child finds, or one word costs a page its summary.
+// The proxy must accept any summary that a working child makes. Otherwise one odd word would lose a
+// page its whole summary.
 void require_accepted(const Summary& summary) {
   require(protocol::decode_summary(protocol::encode(summary)) == summary,
           "the proxy accepts the summary");

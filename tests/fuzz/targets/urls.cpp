@@ -1,5 +1,5 @@
-// URLs from clients and in Location, the cache keys that mirror rules make of them, and the domain
-// lists that judge their hosts.
+// Fuzzes URLs, the cache keys that mirror rules make of them, and the domain lists that match their
+// hosts.
 
 #include <algorithm>
 
@@ -118,6 +118,10 @@ void check_urls(std::string_view input) {
   if (!url) url = http::Url::parse_authority(text);
   if (!url) return;
   check_normal_url(*url);
+  if (const auto login = http::Url::login_in(text)) {
+    require(login->find(':') != std::string::npos, "a login has a user and a password");
+    require(!http::Url::login_in(url->text()), "the normal form, which is logged, has no login");
+  }
   check_cache_key(*url);
   check_reference(*url, parts.text());
   check_domain_list(*url, parts.rest());

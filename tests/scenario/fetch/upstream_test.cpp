@@ -1,3 +1,8 @@
+// Tests how origins are reached: DNS, several addresses, retries and the connection pool.
+
+#include <netinet/in.h>
+#include <sys/socket.h>
+
 #include "scenario/scenario.hpp"
 #include "support/name_server.hpp"
 
@@ -19,10 +24,11 @@ class Upstream : public Scenario {
     sockaddr_in6 address{.sin6_family = AF_INET6,
                          .sin6_port = htons(origin.endpoint().port),
                          .sin6_addr = in6addr_loopback};
-    hole_.reset(::socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0));
-    ASSERT_EQ(::bind(hole_.get(), reinterpret_cast<sockaddr*>(&address), sizeof address), 0);
-    ASSERT_EQ(::listen(hole_.get(), 0), 0);
-    plug_ = Wire::connect({*IpAddress::parse("::1"), origin.endpoint().port});
+    full_listener_.reset(::socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0));
+    ASSERT_EQ(::bind(full_listener_.get(), reinterpret_cast<sockaddr*>(&address), sizeof address),
+              0);
+    ASSERT_EQ(::listen(full_listener_.get(), 0), 0);
+    queue_filler_ = Wire::connect({*IpAddress::parse("::1"), origin.endpoint().port});
   }
 
   // Answers one request on each connection, and closes on the second without an answer.
@@ -38,8 +44,8 @@ class Upstream : public Scenario {
   NameServer dns;
 
  private:
-  UniqueFd hole_;
-  std::optional<Wire> plug_;
+  UniqueFd full_listener_;
+  std::optional<Wire> queue_filler_;
 };
 
 TEST_F(Upstream, AnswersAreKeptForTheirTtl) {

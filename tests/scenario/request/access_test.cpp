@@ -1,3 +1,5 @@
+// Tests the rules on clients, ports and destinations, for misses, hits and shared fetches.
+
 #include "scenario/scenario.hpp"
 
 namespace sepia::test {
@@ -25,11 +27,11 @@ class Access : public Scenario {
 TEST_F(Access, OnlyLoopbackIsAdmittedByDefault) {
   start_behind_balancer({"access.contact=<help desk>"});
   EXPECT_EQ(status_as("127.0.0.5", origin.url()), 200);
-  Wire stranger = begin_as("10.0.0.1", request("GET", origin.url()));
-  const Message reply = stranger.read_message();
+  Wire outsider = begin_as("10.0.0.1", request("GET", origin.url()));
+  const Message reply = outsider.read_message();
   EXPECT_EQ(reply.status(), 403);
   EXPECT_THAT(reply.body, HasSubstr("&lt;help desk&gt;"));
-  EXPECT_TRUE(stranger.closed_by_peer());
+  EXPECT_TRUE(outsider.closed_by_peer());
   EXPECT_THAT(log_lines(2), testing::Contains(HasSubstr("10.0.0.1 TCP_DENIED/403")));
 }
 
@@ -106,7 +108,7 @@ TEST_F(Access, RulesOnDestinationsAlsoHoldForHitsAfterAReload) {
   EXPECT_EQ(tag_of(by_name), "TCP_MEM_HIT/200");
 }
 
-TEST_F(Access, A304FromElsewhereDoesNotLaunderABody) {
+TEST_F(Access, A304FromAnAllowedAddressDoesNotUnlockABodyFromADeniedOne) {
   Origin other("127.0.0.3", origin.endpoint().port);
   const auto start_with = [&](const std::string& address, const std::string& rules) {
     start({"dns.hosts_file=" + directory.write("hosts", address + " site.test\n").string(),

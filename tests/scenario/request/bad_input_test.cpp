@@ -1,3 +1,5 @@
+// Tests that malformed, ambiguous or oversized messages are refused, and affect no other request.
+
 #include "scenario/scenario.hpp"
 
 namespace sepia::test {
@@ -29,8 +31,7 @@ TEST_F(BadInput, AmbiguousRequestsAreRefusedAndNothingIsForwarded) {
         "Transfer-Encoding: gzip\r\nContent-Length: 1\r\n", "Transfer-Encoding: chunked, gzip\r\n",
         "Transfer-Encoding: chunked, chunked\r\n",
         "Transfer-Encoding: chunked\r\nTransfer-Encoding: chunked\r\n",
-        "Transfer-Encoding:\r\n chunked\r\n", "Host: second\r\n", "A: 1\nB: 2\r\n",
-        "A: 1\r2\r\n"}) {
+        "Transfer-Encoding:\r\n chunked\r\n", "Host: second\r\n", "A : 1\r\n", "A: 1\r2\r\n"}) {
     EXPECT_EQ(refusal_of_post(fields), 400) << fields;
   }
   for (const char* coding : {"gzip, chunked", "identity", "xchunked"}) {
@@ -43,7 +44,8 @@ TEST_F(BadInput, AmbiguousRequestsAreRefusedAndNothingIsForwarded) {
   EXPECT_EQ(refusal_of("POST " + origin.url() +
                        " HTTP/1.0\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n"),
             400);
-  EXPECT_EQ(refusal_of("GET " + origin.url() + " HTTP/1.1\r\n\r\n"), 400);
+  EXPECT_EQ(refusal_of("GET /proxy.pac HTTP/1.1\r\n\r\n"), 400);
+  EXPECT_EQ(refusal_of(request("CONNECT", "localhost:443", "Transfer-Encoding: chunked\r\n")), 400);
   EXPECT_EQ(origin.connections(), 0U);
 }
 
@@ -72,9 +74,9 @@ TEST_F(BadInput, ABodyThatTurnsBadIsNeverCompletedForTheOrigin) {
 TEST_F(BadInput, AmbiguousResponsesAre502AndNotStored) {
   for (const char* rest :
        {"Content-Length: 2\r\nContent-Length: 3\r\n\r\nok", "Content-Length: -2\r\n\r\nok",
-        "Content-Length: 2\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n",
         "Transfer-Encoding: gzip\r\n\r\nok", "Transfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n",
-        "Content-Length : 2\r\n\r\nok", "Transfer-Encoding: chunked\r\n\r\nnot a chunk\r\n"}) {
+        "Content-Length : 2\r\nContent-Length: 3\r\n\r\nok",
+        "Transfer-Encoding: chunked\r\n\r\nnot a chunk\r\n"}) {
     origin.on("/a", fmt::format("HTTP/1.1 200 OK\r\n{}{}", kForAMinute, rest));
     const std::size_t before = origin.connections();
     EXPECT_EQ(get("/a").status(), 502) << rest;
@@ -120,6 +122,31 @@ TEST_F(BadInput, SizesAreLimited) {
   EXPECT_EQ(refusal_of_post("X: " + std::string(2 * kKiB, 'x') + "\r\n"), 431);
   EXPECT_EQ(refusal_of(request("GET", origin.url("/" + std::string(256, 'x')))), 414);
   EXPECT_EQ(origin.count(), 0U);
+}
+
+TEST_F(BadInput, TooManyLinesAreNotReportedAsTooLarge) {
+  std::string many;
+  for (int i = 0; i < 1001; ++i) many += "A:\r\n";
+  const auto names_the_lines =
+      testing::AllOf(HasSubstr("too many header lines: more than 1000"), Not(HasSubstr("larger")));
+  const Message of_request = get("/a", many);
+  EXPECT_EQ(of_request.status(), 431);
+  EXPECT_THAT(of_request.body, names_the_lines);
+  origin.on("/a", response(200, many));
+  const Message of_response = get("/a");
+  EXPECT_EQ(of_response.status(), 502);
+  EXPECT_THAT(of_response.body, names_the_lines);
+}
+
+TEST_F(BadInput, AnOriginsDemandForAProxyLoginIsA502) {
+  for (const char* challenge : {"Proxy-Authenticate: Basic realm=\"origin\"\r\n", ""}) {
+    origin.on("/a", response(407, challenge));
+    for (const Message& reply : {get("/a"), exchange(request("POST", origin.url("/a")))}) {
+      EXPECT_EQ(reply.status(), 502);
+      EXPECT_THAT(reply.body, HasSubstr("asks for a proxy login"));
+      EXPECT_FALSE(reply.has("Proxy-Authenticate"));
+    }
+  }
 }
 
 TEST_F(BadInput, ConnectionsAreLimitedPerClientAndInAll) {

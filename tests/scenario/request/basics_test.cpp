@@ -1,3 +1,5 @@
+// Tests the plain path: a miss is stored, becomes a hit, and survives a restart.
+
 #include "scenario/scenario.hpp"
 
 namespace sepia::test {

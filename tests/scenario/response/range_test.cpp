@@ -1,3 +1,5 @@
+// Tests range requests against stored objects, running fills and misses.
+
 #include "scenario/file_server.hpp"
 #include "scenario/scenario.hpp"
 
@@ -54,6 +56,20 @@ TEST_F(Ranges, SeveralComeAsMultipart) {
                         "\r\n--{0}\r\nContent-Type: a/b\r\nContent-Range: bytes 0-1/10\r\n\r\n01"
                         "\r\n--{0}--\r\n",
                         type.substr(type.find('=') + 1)));
+}
+
+TEST_F(Ranges, KeepTheDigestOfTheRepresentationButNotOfTheContent) {
+  origin.on("/a",
+            response(200, storable + "Content-Digest: a\r\nContent-MD5: b\r\nRepr-Digest: c\r\n",
+                     "0123456789"));
+  get("/a");
+  for (const char* ranges : {"2-4", "0-1,8-"}) {
+    const Message reply = get_range(ranges);
+    EXPECT_EQ(reply.status(), 206);
+    EXPECT_FALSE(reply.has("Content-Digest") || reply.has("Content-MD5"));
+    EXPECT_EQ(reply["Repr-Digest"], "c");
+  }
+  EXPECT_EQ(get("/a")["Content-Digest"], "a");
 }
 
 TEST_F(Ranges, IfRangeNeedsAStrongMatch) {
@@ -130,7 +146,7 @@ TEST_F(Ranges, NoFillStartsForWhatCannotBeStored) {
   EXPECT_EQ(whole_fetches(), 0U);
 }
 
-TEST_F(Ranges, AFillThatCameToNothingIsNotRepeatedForEachPiece) {
+TEST_F(Ranges, AFailedFillIsNotRepeatedForEachRange) {
   origin.on("/a",
             [serve = file_server(pattern(100), storable)](const Message& request, Wire& peer) {
               if (request.has("Range")) return serve(request, peer);

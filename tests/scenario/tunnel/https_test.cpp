@@ -1,62 +1,16 @@
+// Tests HTTPS interception: caching, access rules and logins inside a tunnel, and the verification
+// of origins.
+
 #include <crypt.h>
-#include <openssl/prov_ssl.h>
+#include <openssl/ssl.h>
 #include <sys/socket.h>
 
-#include "sepia/tls/authority.hpp"
-
-#include "scenario/scenario.hpp"
-#include "support/origin_ca.hpp"
-#include "tls_peers.hpp"
+#include "https_scenario.hpp"
 
 namespace sepia::test {
 namespace {
 
 using testing::ElementsAre;
-
-// The origin stands behind TLS as listed.test, which is intercepted, and as other.test.
-class Https : public Scenario {
- protected:
-  Https() {
-    tls::create_authority(directory / "ca", {}, system_clock().now());
-    directory.write("hosts", "127.0.0.1 listed.test other.test\n");
-    origin.on("/a", response(200, kForAMinute, "secret"));
-  }
-
-  // What lets the proxy find and trust the origin, with no interception.
-  std::vector<std::string> trusting(const std::vector<std::string>& more = {}) {
-    std::vector<std::string> all{"dns.hosts_file=" + (directory / "hosts").string(),
-                                 "tls.upstream_ca_file=" + public_ca.root().string()};
-    all.insert(all.end(), more.begin(), more.end());
-    return all;
-  }
-  std::vector<std::string> intercepting(std::vector<std::string> more = {}) {
-    more.insert(more.begin(),
-                {"tls.ca_dir=" + (directory / "ca").string(),
-                 "tls.intercept=.listed.test,127.0.0.1", "access.connect_ports=1025-65535"});
-    return trusting(more);
-  }
-
-  std::string authority(std::string_view host = "listed.test") const {
-    return fmt::format("{}:{}", host, front.port());
-  }
-  std::string url(std::string_view path) const {
-    return fmt::format("https://{}{}", authority(), path);
-  }
-  std::string connect_request(std::string_view host, std::string_view fields = {}) const {
-    return fmt::format("CONNECT {} HTTP/1.1\r\n{}\r\n", authority(host), fields);
-  }
-  TlsClient tunnel(const TlsWishes& wishes = {"listed.test"}, std::string_view fields = {}) {
-    return {connect(), connect_request("listed.test", fields), directory / "ca/ca.crt", wishes};
-  }
-  std::string inner(std::string_view method, std::string_view target,
-                    std::string_view fields = {}) const {
-    return fmt::format("{} {} HTTP/1.1\r\nHost: {}\r\n{}\r\n", method, target, authority(), fields);
-  }
-  Message get_inside(std::string_view path) { return tunnel().exchange(inner("GET", path)); }
-
-  OriginCa public_ca;
-  TlsFront front{origin.endpoint(), public_ca.issue("DNS:listed.test,DNS:other.test,IP:127.0.0.1")};
-};
 
 TEST_F(Https, APopularBodyStaysInsideTls) {
   const std::string body = pattern(300'000);
@@ -188,6 +142,18 @@ TEST_F(Https, ARequestForAnythingElseIsRefused) {
   EXPECT_EQ(get_inside("/proxy.pac").body, "the origin's");
 }
 
+TEST_F(Https, AFinalDotOnTheHostMakesNoDifference) {
+  start(intercepting());
+  const std::string dotted = authority("listed.test.");
+  EXPECT_EQ(tunnel().exchange("GET /a HTTP/1.1\r\nHost: " + dotted + "\r\n\r\n").body, "secret");
+  EXPECT_EQ(origin.last_request()["Host"], authority());
+  settle();
+  EXPECT_THAT(get_inside("https://" + dotted + "/a")["Cache-Status"], HasSubstr("hit"));
+  TlsClient to_dotted(connect(), connect_request("listed.test."), directory / "ca/ca.crt",
+                      {"listed.test"});
+  EXPECT_EQ(to_dotted.exchange(inner("GET", "/a")).body, "secret");
+}
+
 TEST_F(Https, TheHandshakeNeedsTheTunnelsNameHttp1AndTls12) {
   start(intercepting());
   EXPECT_THAT(tunnel({"other.test"}).failure(), HasSubstr("unrecognized name"));
@@ -274,18 +240,20 @@ TEST_F(Https, LargeBodiesAndPipelinedRequestsPassIntact) {
   EXPECT_EQ(origin.count(), 3);
 }
 
-TEST_F(Https, ABodyThatEndsByClosingCountsOnlyWithCloseNotify) {
+TEST_F(Https, ABodyThatEndsByClosingIsRelayedWholeButStoredOnlyAfterCloseNotify) {
   start(intercepting());
   origin.on("/open", [](const Message&, Wire& peer) {
     peer.send(fmt::format("HTTP/1.1 200 OK\r\n{}\r\nperhaps all", kForAMinute));
     peer.close();
   });
   front.sends_close_notify = false;
-  EXPECT_FALSE(get_inside("/open").complete);
+  const Message chunked = get_inside("/open");
+  EXPECT_TRUE(chunked.complete);
+  EXPECT_EQ(chunked.body, "perhaps all");
   settle();
-  TlsClient cut = tunnel();
-  cut.exchange("GET /open HTTP/1.0\r\n\r\n");
-  EXPECT_FALSE(cut.got_close_notify());
+  TlsClient old_client = tunnel();
+  EXPECT_EQ(old_client.exchange("GET /open HTTP/1.0\r\n\r\n").body, "perhaps all");
+  EXPECT_TRUE(old_client.got_close_notify());
   settle();
 
   front.sends_close_notify = true;

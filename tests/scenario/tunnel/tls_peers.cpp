@@ -1,3 +1,5 @@
+// Threads that relay bytes between a TLS connection and a plain socket.
+
 #include "tls_peers.hpp"
 
 #include <csignal>
@@ -10,7 +12,7 @@
 namespace sepia::test {
 namespace {
 
-// Until either side ends. Returns whether the TLS peer did, with close_notify.
+// Relays until either side ends. Returns whether the TLS peer ended with close_notify.
 bool relay_tls(SSL* ssl, Wire& plain) {
   SSL_clear_mode(ssl, SSL_MODE_AUTO_RETRY);
   std::array<char, SSL3_RT_MAX_PLAIN_LENGTH> space{};
@@ -30,7 +32,21 @@ bool relay_tls(SSL* ssl, Wire& plain) {
   return false;
 }
 
-std::shared_ptr<SSL> make_tls_client(const std::filesystem::path& root, const TlsWishes& wishes) {
+// As a server does to ask for an optional client certificate. Returns whether the client went
+// along.
+bool renegotiate(SSL* ssl) {
+  SSL_clear_mode(ssl, SSL_MODE_AUTO_RETRY);
+  SSL_set_verify(ssl, SSL_VERIFY_PEER, nullptr);
+  SSL_set_options(ssl, SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION);
+  if (SSL_renegotiate(ssl) != 1 || SSL_do_handshake(ssl) != 1) return false;
+  for (char byte = 0; SSL_renegotiate_pending(ssl) == 1;) {
+    if (SSL_get_error(ssl, SSL_peek(ssl, &byte, 1)) != SSL_ERROR_WANT_READ) return false;
+  }
+  return true;
+}
+
+std::shared_ptr<SSL> make_tls_client(const std::filesystem::path& root,
+                                     const TlsClientOptions& options) {
   const std::shared_ptr<SSL_CTX> context(SSL_CTX_new(TLS_client_method()), SSL_CTX_free);
   SSL_CTX_load_verify_file(context.get(), root.c_str());
   std::shared_ptr<SSL> owned(SSL_new(context.get()), SSL_free);
@@ -39,12 +55,12 @@ std::shared_ptr<SSL> make_tls_client(const std::filesystem::path& root, const Tl
   X509_VERIFY_PARAM_set_flags(SSL_get0_param(ssl), X509_V_FLAG_X509_STRICT);
   SSL_set_security_level(ssl, 0);
   SSL_set_min_proto_version(ssl, TLS1_VERSION);
-  SSL_set_max_proto_version(ssl, wishes.max_version);
-  SSL_set_alpn_protos(ssl, reinterpret_cast<const unsigned char*>(wishes.protocols.data()),
-                      static_cast<unsigned>(wishes.protocols.size()));
-  if (!wishes.server_name.empty()) {
-    SSL_set_tlsext_host_name(ssl, wishes.server_name.c_str());
-    SSL_set1_host(ssl, wishes.server_name.c_str());
+  SSL_set_max_proto_version(ssl, options.max_version);
+  SSL_set_alpn_protos(ssl, reinterpret_cast<const unsigned char*>(options.protocols.data()),
+                      static_cast<unsigned>(options.protocols.size()));
+  if (!options.server_name.empty()) {
+    SSL_set_tlsext_host_name(ssl, options.server_name.c_str());
+    SSL_set1_host(ssl, options.server_name.c_str());
   }
   return owned;
 }
@@ -69,9 +85,9 @@ int read_connect_status(int socket) {
 }  // namespace
 
 TlsClient::TlsClient(Wire proxy, const std::string& connect_request,
-                     const std::filesystem::path& root, const TlsWishes& wishes)
-    : proxy_(std::move(proxy)), ssl_(make_tls_client(root, wishes)) {
-  proxy_.send(connect_request + (wishes.hello_early ? client_hello(ssl_.get()) : ""));
+                     const std::filesystem::path& root, const TlsClientOptions& options)
+    : proxy_(std::move(proxy)), ssl_(make_tls_client(root, options)) {
+  proxy_.send(connect_request + (options.hello_early ? client_hello(ssl_.get()) : ""));
   connect_status_ = read_connect_status(proxy_.fd());
 
   std::array<int, 2> pair{};
@@ -135,6 +151,7 @@ std::string TlsFront::last_server_name() const {
 void TlsFront::serve(const Wire& peer) try {
   const std::shared_ptr<SSL> ssl(SSL_new(context_.get()), SSL_free);
   SSL_set_fd(ssl.get(), peer.fd());
+  if (renegotiations > 0) SSL_set_max_proto_version(ssl.get(), TLS1_2_VERSION);
   if (SSL_accept(ssl.get()) != 1) return;
   {
     const char* name = SSL_get_servername(ssl.get(), TLSEXT_NAMETYPE_host_name);
@@ -142,8 +159,22 @@ void TlsFront::serve(const Wire& peer) try {
     server_name_ = name != nullptr ? name : "";
   }
   Wire origin = Wire::connect(origin_);
+  if (renegotiations > 0) {
+    std::array<char, SSL3_RT_MAX_PLAIN_LENGTH> request{};
+    std::size_t size = 0;
+    if (SSL_read_ex(ssl.get(), request.data(), request.size(), &size) != 1) return;
+    for (int i = 0; i < renegotiations; ++i) {
+      if (!renegotiate(ssl.get())) return;
+    }
+    origin.send({request.data(), size});
+  }
   relay_tls(ssl.get(), origin);
-  if (sends_close_notify) SSL_shutdown(ssl.get());
+  if (sends_close_notify) {
+    SSL_shutdown(ssl.get());
+  } else {
+    const std::string_view raw = last_raw_bytes.load();
+    ::send(peer.fd(), raw.data(), raw.size(), MSG_NOSIGNAL);
+  }
 } catch (const std::exception&) {
   return;  // The origin has stopped, and so the connection ends.
 }

@@ -1,5 +1,8 @@
 #pragma once
 
+// TLS wrappers for the plain test clients and origins. They block, and use OpenSSL's own socket
+// code, not the proxy's.
+
 #include <atomic>
 #include <filesystem>
 #include <list>
@@ -12,10 +15,9 @@
 struct ssl_ctx_st;
 struct ssl_st;
 
-// Blocking TLS around the plain test clients and origins, on OpenSSL's own socket code.
 namespace sepia::test {
 
-struct TlsWishes {
+struct TlsClientOptions {
   std::string server_name;  // Sent as SNI and verified, unless it is empty.
   std::string protocols = "\x02h2\x08http/1.1";
   int max_version = 0;       // As OpenSSL numbers them; zero for its highest.
@@ -26,7 +28,7 @@ struct TlsWishes {
 class TlsClient {
  public:
   TlsClient(Wire proxy, const std::string& connect_request, const std::filesystem::path& root,
-            const TlsWishes& wishes);
+            const TlsClientOptions& options);
   ~TlsClient();
 
   int connect_status() const { return connect_status_; }
@@ -61,6 +63,10 @@ class TlsFront {
 
   // Whether the origin's closing is passed on with close_notify, or as a bare end.
   std::atomic<bool> sends_close_notify = true;
+  // Without close_notify, these bytes are sent outside TLS just before the end.
+  std::atomic<const char*> last_raw_bytes = "";
+  // If above zero, it speaks TLS 1.2, and renegotiates that often once a request has come.
+  std::atomic<int> renegotiations = 0;
 
  private:
   void serve(const Wire& peer);

@@ -1,3 +1,5 @@
+// Tests the parsing of Cache-Control and Pragma, malformed values included.
+
 #include "sepia/http/cache_control.hpp"
 
 #include "support.hpp"
@@ -9,7 +11,7 @@ CacheControl directives_of(const std::string& value) {
   return CacheControl::of_response(fields("Cache-Control: " + value));
 }
 
-TEST(Directives, ReadSecondsAndErrTowardsTheOrigin) {
+TEST(Directives, ReadSecondsAndTakeAnInvalidNumberAsZero) {
   const std::vector<std::pair<const char*, std::optional<Seconds>>> cases{
       {"max-age=60", 60s},
       {"MaX-aGe=0060", 60s},
@@ -45,7 +47,7 @@ TEST(Directives, NoCacheWithAnEmptyListCoversTheWholeResponse) {
   EXPECT_TRUE(directives_of("no-cache=\",\"").no_cache);
 }
 
-TEST(Directives, AGarbledBanStillBans) {
+TEST(Directives, AMalformedProhibitionStillApplies) {
   for (const char* value : {"private=\"Set-Cookie\"", "private; max-age=60", "max-age=60 private",
                             "a=\"unclosed, private", "a=\"x\" private b=\"y\""}) {
     EXPECT_TRUE(directives_of(value).is_private) << value;

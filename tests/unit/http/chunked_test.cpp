@@ -1,3 +1,5 @@
+// Tests the chunked decoder and encoder, with input split at any point.
+
 #include "sepia/http/chunked.hpp"
 
 #include "support.hpp"
@@ -29,20 +31,38 @@ TEST(Chunks, GiveTheBodyAndTrailersAndLeaveWhatFollows) {
   EXPECT_EQ(decoded("1\r\na\r\n0\r\n", ChunkMode::strict), "open|a||");
 }
 
-TEST(Chunks, OnlyOriginsMayEndLinesInABareLf) {
+TEST(Chunks, WithABareLfFailInARequestAndAreInDoubtInAResponse) {
   for (const char* wire : {"1\na\r\n0\r\n\r\n", "1\r\na\n0\r\n\r\n", "1\r\na\r\n0\r\n\n"}) {
     EXPECT_EQ(decoded(wire, ChunkMode::tolerant), "done|a||");
     EXPECT_THAT(decoded(wire, ChunkMode::strict), testing::StartsWith("failed"));
+    ChunkDecoder decoder(ChunkMode::tolerant);
+    for (std::string_view rest = wire; !rest.empty();) decoder.decode(rest);
+    EXPECT_EQ(decoder.regularity(), Regularity::length_in_doubt);
+  }
+}
+
+TEST(Chunks, MayHaveMalformedTrailersOnlyInAResponse) {
+  for (const auto& [lines, kept] : {std::pair{"X : y", "X: y\r\n"},
+                                    {"no colon", ""},
+                                    {"A: 1\r\n b: 2", "A: 1\r\n"},
+                                    {"A: 1\r2", ""}}) {
+    const std::string wire = fmt::format("0\r\n{}\r\n\r\nnext", lines);
+    EXPECT_EQ(decoded(wire, ChunkMode::tolerant), fmt::format("done||{}|next", kept));
+    EXPECT_EQ(decoded(wire, ChunkMode::strict), "failed|");
   }
 }
 
 TEST(Chunks, ThatAreMalformedOrUnboundedFail) {
   std::string trailers = "0\r\n";
-  for (int i = 0; i < 5000; ++i) trailers += "A: 1\r\n";
+  std::string dropped = "0\r\n";
+  for (int i = 0; i < 5000; ++i) {
+    trailers += "A: 1\r\n";
+    dropped += "junk\r\n";
+  }
   for (const std::string& wire :
        {"\r\n"s, " 1\r\n"s, "+1\r\n"s, "-1\r\n"s, "0x1\r\n"s, "1 1\r\n"s, "1g\r\n"s, "1;a\rb\r\n"s,
-        "8000000000000000\r\n"s, "10000000000000001\r\n"s, "1\r\nab\r\n"s, "0\r\nno colon\r\n"s,
-        "0\r\nA : 1\r\n"s, "0\r\nA: 1\r\n b: 2\r\n"s, "1;" + std::string(9000, 'a'), trailers}) {
+        "8000000000000000\r\n"s, "10000000000000001\r\n"s, "1\r\nab\r\n"s, dropped,
+        "1;" + std::string(9000, 'a'), trailers}) {
     EXPECT_THAT(decoded(wire, ChunkMode::tolerant), testing::StartsWith("failed"))
         << printable(wire.substr(0, 40));
   }

@@ -1,3 +1,5 @@
+// Tests which date formats are accepted, and compares results with the C library.
+
 #include <ctime>
 #include <iomanip>
 
@@ -14,15 +16,27 @@ TEST(Dates, ComeInThreeFormatsAndAnyCase) {
   EXPECT_EQ(format_date(kNow + 999ms), kNowText);
 }
 
-TEST(Dates, NothingElseIsOne) {
+TEST(Dates, MayVaryAsServersWriteThem) {
   for (const char* text :
-       {"", "0", "-1", "Sun, 06 Nov 1994 08:49:37 UTC", "Sun, 06 Nov 1994 08:49:37 +0000",
-        "Sun, 06 Nov 1994 08:49:37 GMT x", "Sun,  06 Nov 1994 08:49:37 GMT",
-        "Sun 06 Nov 1994 08:49:37 GMT", "Sun, 06-Nov-1994 08:49:37 GMT",
-        "Sun, 06 Nov 94 08:49:37 GMT", "Sun, 06 Nov 1994 8:49:37 GMT",
-        "Sun, 06 Nov 1994 08.49.37 GMT", "Sun, 06 Nov 1994 24:00:00 GMT",
-        "Sun, 06 Nov 1994 08:60:00 GMT", "Sun, 29 Feb 1900 08:49:37 GMT",
-        "Sun, 00 Nov 1994 08:49:37 GMT", "Sun, +6 Nov 1994 08:49:37 GMT"}) {
+       {"Sun, 6 Nov 1994 08:49:37 GMT", "Sun,  06  Nov 1994  08:49:37  GMT",
+        "Sun 06 Nov 1994 08:49:37 GMT", "Sun,06-Nov-1994 08:49:37 GMT", "06 Nov 1994 08:49:37 GMT",
+        "Sun, 06 Nov 94 8:49:37 GMT", "Sunday, 6 November 1994 08:49:37 GMT",
+        "Sun, 06 Nov 1994 08:49:37", "Sun, 06 Nov 1994 08:49:37 +0000",
+        "Sun, 06 Nov 1994 03:19:37 -0530", "Sun Nov 06 1994 09:49:37 GMT+0100",
+        "Sun Nov 06 08:49:37 GMT 1994", "Sun, 06 Nov 1994 08:49:37 GMT; length=12"}) {
+    EXPECT_EQ(parse_date(text, kNow), kNow) << text;
+  }
+}
+
+TEST(Dates, ThatAreIncompleteOrAmbiguousAreRefused) {
+  for (const char* text : {"", "0", "-1", "1994", "06 11 1994 08:49:37 GMT", "Sun, 06 Nov 1994",
+                           "Sun, 06 Nov 1994 08:49:37 UTC", "Sun, 06 Nov 1994 08:49:37 EST",
+                           "Sun, 06 Nov 1994 08:49:37 +01", "Sun, 06 Nov 1994 08:49:37 GMT x",
+                           "Sun, 06 Nov 994 08:49:37 GMT", "Sun, 06 Ju 1994 08:49:37 GMT",
+                           "Sun, 06 Nov 1994 08:49:37 PM", "Sun, 06 Nov 1994 08.49.37 GMT",
+                           "Sun, 06 Nov 1994 24:00:00 GMT", "Sun, 06 Nov 1994 08:60:00 GMT",
+                           "Sun, 29 Feb 1900 08:49:37 GMT", "Sun, 00 Nov 1994 08:49:37 GMT",
+                           "Sun, +6 Nov 1994 08:49:37 GMT"}) {
     EXPECT_EQ(parse_date(text, kNow), std::nullopt) << text;
   }
 }
@@ -53,7 +67,9 @@ TEST(Dates, AgreeWithTheCLibraryUntilTheYear9999) {
     for (const char* format : {"%a, %d %b %Y %T GMT", "%A, %d-%b-%y %T GMT", "%a %b %e %T %Y"}) {
       const std::string written = (std::ostringstream() << std::put_time(&parts, format)).str();
       RC_ASSERT(parse_date(written, date) == date);
-      RC_ASSERT(!parse_date(written.substr(0, any_number(0, std::ssize(written) - 1)), date));
+      // The zone is optional, so a truncated date may be valid, but never as another date.
+      const std::string cut = written.substr(0, any_number(0, std::ssize(written) - 1));
+      RC_ASSERT(parse_date(cut, date).value_or(date) == date);
     }
   });
 }

@@ -1,3 +1,5 @@
+// Tests the field container, lists and tokens, and the rules on hop-by-hop fields.
+
 #include "sepia/http/message.hpp"
 
 #include "support.hpp"
@@ -104,6 +106,18 @@ TEST(Persistence, FollowsTheVersionAndConnection) {
   EXPECT_TRUE(keeps_alive(0, fields("Connection: Keep-Alive")));
   EXPECT_TRUE(keeps_alive(0, fields("Proxy-Connection: keep-alive")));
   EXPECT_FALSE(keeps_alive(1, fields("Connection: keep-alive\nConnection: TE, CLOSE")));
+}
+
+TEST(Persistence, IsReadFromMalformedListsToo) {
+  EXPECT_TRUE(keeps_alive(0, fields("Connection: Keep-Alive; timeout=5")));
+  EXPECT_TRUE(keeps_alive(1, fields("Connection: Keep Alive")));
+  EXPECT_FALSE(keeps_alive(0, fields("Connection: Keep Alive")));
+  for (const std::string value : {"close;", "\"close\"", "keep-alive close", "\"x, close"}) {
+    EXPECT_FALSE(keeps_alive(1, fields("Connection: " + value))) << value;
+  }
+  Fields all = fields("Connection: X-A; X-B x-c\nX-A: 1\nX-B: 2\nX-C: 3\nX-D: 4");
+  remove_hop_by_hop(all);
+  EXPECT_EQ(all.text(), "X-D: 4\r\n");
 }
 
 TEST(HopByHop, FieldsAndThoseThatConnectionNamesAreRemoved) {

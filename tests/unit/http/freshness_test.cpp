@@ -1,3 +1,5 @@
+// Tests lifetimes, ages, and the decision to reuse a stored response.
+
 #include "sepia/http/freshness.hpp"
 
 #include "support.hpp"

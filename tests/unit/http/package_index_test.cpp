@@ -1,3 +1,5 @@
+// Tests which URLs count as package indexes.
+
 #include "sepia/http/package_index.hpp"
 
 #include <gtest/gtest.h>

@@ -1,3 +1,5 @@
+// Tests the parsing and resolution of byte ranges.
+
 #include "sepia/http/range.hpp"
 
 #include "support.hpp"

@@ -1,3 +1,5 @@
+// Tests which requests bypass the cache, which responses are stored, and how Vary matches.
+
 #include "sepia/http/storability.hpp"
 
 #include <set>
@@ -57,7 +59,7 @@ TEST(Storing, ALifetimeAdmitsAnyStatusButThoseAboutOneRequest) {
   }
 }
 
-TEST(Storing, AnAuthorizedResponseNeedsLeaveToBeShared) {
+TEST(Storing, AnAuthorizedResponseIsSharedOnlyIfItSaysSo) {
   const auto with = [](const std::string& directive) {
     return storing(200, "Cache-Control: max-age=60, " + directive, "Authorization: Basic YTpi");
   };

@@ -1,5 +1,7 @@
 #pragma once
 
+// Helpers for the http tests: a fixed time, fields from text, and repeatable property tests.
+
 #include <sstream>
 #include <string>
 #include <vector>

@@ -1,3 +1,5 @@
+// Tests the parsing, normal form and resolution of URLs.
+
 #include "sepia/http/url.hpp"
 
 #include "support.hpp"
@@ -66,6 +68,16 @@ TEST(Urls, AConnectTargetIsAHostAndAPortAlone) {
   EXPECT_EQ(text_of(Url::parse_authority("[::1]:80")), "https://[::1]:80/");
   for (const char* given : {"", "a", "a:", "[::1]", "a:1/", "u@a:1", "http://a:1"}) {
     EXPECT_FALSE(Url::parse_authority(given)) << given;
+  }
+}
+
+TEST(Urls, GiveTheirLoginDecoded) {
+  EXPECT_EQ(Url::login_in("http://u:p@a/"), "u:p");
+  EXPECT_EQ(Url::login_in("http://u%40x:p@%3A@a"), "u@x:p@:");
+  EXPECT_EQ(Url::login_in("https://token@a/@b"), "token:");
+  for (const char* url :
+       {"http://a/", "http://@a/", "http://a/u:p@b", "http://a?@b", "http://a#@b"}) {
+    EXPECT_EQ(Url::login_in(url), std::nullopt) << url;
   }
 }
 

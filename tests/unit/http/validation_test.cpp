@@ -1,3 +1,5 @@
+// Tests clients' conditional requests, and revalidation with the origin.
+
 #include "sepia/http/validation.hpp"
 
 #include "support.hpp"
@@ -71,7 +73,7 @@ TEST(Revalidation, SendsTheStoredValidatorsAsReceived) {
   EXPECT_EQ(request.text(), "Accept: a\r\n");
 }
 
-TEST(Revalidation, A304MustSpeakOfTheStoredResponse) {
+TEST(Revalidation, A304MustReferToTheStoredResponse) {
   EXPECT_TRUE(confirms({}, {"\"a\"", "monday"}));
   EXPECT_TRUE(confirms({"\"a\"", "tuesday"}, {"W/\"a\"", "monday"}));
   EXPECT_FALSE(confirms({"\"b\"", "monday"}, {"\"a\"", "monday"}));
@@ -87,6 +89,12 @@ TEST(Revalidation, A304ReplacesAllButWhatDescribesTheBytes) {
       stored, fields("Content-Length: 0\nContent-Encoding: br\nETag: \"a\"\nx: 3\nx: 4\nNew: 5"));
   EXPECT_EQ(stored.text(),
             fields("Content-Length: 5\nETag: W/\"a\"\nKept: 1\nx: 3\nx: 4\nNew: 5").text());
+}
+
+TEST(Revalidation, A304DoesNotReplaceTheChecksumOfTheContent) {
+  Fields stored = fields("Content-Digest: body");
+  update_stored_fields(stored, fields("Content-Digest: empty\nContent-MD5: empty"));
+  EXPECT_EQ(stored.text(), "Content-Digest: body\r\n");
 }
 
 TEST(Revalidation, TheAgeOfTheEarlierExchangeDoesNotCarryOver) {

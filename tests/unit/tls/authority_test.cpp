@@ -1,3 +1,5 @@
+// Tests creating and loading a CA, and verifies the certificates that it signs.
+
 #include "sepia/tls/authority.hpp"
 
 #include <gmock/gmock.h>

@@ -1,3 +1,5 @@
+// Tests the loading of the system's root certificates.
+
 #include "sepia/tls/connector.hpp"
 
 #include <array>

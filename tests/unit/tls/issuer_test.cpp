@@ -1,3 +1,5 @@
+// Tests the cache of host certificates and the queue for signing them.
+
 #include "sepia/tls/issuer.hpp"
 
 #include <atomic>

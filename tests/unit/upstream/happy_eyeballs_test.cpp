@@ -1,3 +1,5 @@
+// Tests that connection attempts to a host with many dead addresses stay bounded.
+
 #include "happy_eyeballs.hpp"
 
 #include <filesystem>
