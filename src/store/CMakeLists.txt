@@ -1,3 +1,5 @@
+# The object store: RocksDB, with an index and a memory tier in front of it.
+
 pkg_check_modules(rocksdb REQUIRED IMPORTED_TARGET GLOBAL rocksdb)
 find_package(absl REQUIRED GLOBAL)
 

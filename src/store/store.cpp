@@ -1,3 +1,6 @@
+// Implements Store by joining the index, the memory tier and the disk, and loads the index in the
+// background.
+
 #include "sepia/store/store.hpp"
 
 #include <algorithm>
@@ -27,8 +30,8 @@ class RocksStore final : public Store {
         reader_(index_, *disk_),
         migrator_(index_, disk_),
         hot_bodies_(disk_->readers()) {
-    disk_->start({[this] { index_.rewrite_catalog(); }, [this] { index_.lose_incomplete(); },
-                  [this](ObjectId id, Serial serial) { index_.lose_body(id, serial); },
+    disk_->start({[this] { index_.rewrite_catalog(); }, [this] { index_.drop_incomplete(); },
+                  [this](ObjectId id, Serial serial) { index_.drop_body(id, serial); },
                   [this] { return index_.write_deferred(); }});
   }
 
@@ -83,7 +86,7 @@ class RocksStore final : public Store {
 
   std::unique_ptr<Writer> write(std::optional<std::uint64_t> size) override {
     if (!disk_->is_healthy()) return nullptr;
-    // Guessing the last class means that no body above the last bound is ever copied.
+    // A body of unknown length starts in the last size class, so a large one is never copied.
     const Family family =
         index_.family_for(size.value_or(std::numeric_limits<std::uint64_t>::max()));
     return std::make_unique<BodyWriter>(disk_, family);
@@ -149,7 +152,7 @@ class RocksStore final : public Store {
   }
 
  private:
-  // The catalog is small, so lookups are complete long before all metadata has been reported.
+  // The catalog is read first. It is small, so lookups work fully long before all metadata is read.
   void load_index() {
     reader_.load_catalog(stopping_);
     if (stopping_) return;

@@ -79,7 +79,7 @@ Usage usage_of(const std::filesystem::path& directory) {
   return usage;
 }
 
-// Waits whenever the store holds a large body back, as a download would.
+// Waits whenever the store delays an append, as a download would.
 void put(Store& store, ObjectId id, const Bytes& body) {
   std::string metadata(kMetadataSize, 'm');
   if (body.size() <= kMaxSmallBody) {
@@ -112,7 +112,7 @@ class Population {
       const auto victim = objects_.begin() + static_cast<std::ptrdiff_t>(pick());
       store.remove(victim->first);
       used_ -= victim->second;
-      // Order matters to the other manners only, and keeping it is slow.
+      // Only the other eviction orders need the list sorted by age, and keeping it so is slow.
       if (manner_ == "random") {
         *victim = objects_.back();
         objects_.pop_back();

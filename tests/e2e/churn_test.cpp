@@ -1,3 +1,5 @@
+// Stores ten times the cache size through the real binary, and checks disk use and bytes written.
+
 #include <atomic>
 #include <cmath>
 #include <deque>
@@ -32,7 +34,8 @@ class Churn : public testing::Test {
                     std::clamp(budget_ / 32, 1100 * kKiB, 32 * kMiB));
   }
 
-  // An object counts as stored if it still is a little later, when the policy has decided.
+  // An object counts as stored if it is a hit a few requests later, once the policy has admitted
+  // it.
   void browse(std::uint64_t seed) {
     constexpr std::size_t kUndecided = 8;
     std::mt19937_64 random(seed);
@@ -55,7 +58,7 @@ class Churn : public testing::Test {
     }
   }
 
-  // The kernel counts what is bound for a device, which leaves nothing to count on tmpfs.
+  // write_bytes counts only writes to a device, and is zero on tmpfs. There wchar is used.
   std::uint64_t bytes_written() const {
     const std::string io = read_file(fmt::format("/proc/{}/io", sepia_.pid()));
     const double to_device = number_after(io, {"\nwrite_bytes:"});

@@ -1,3 +1,5 @@
+// Kills the real binary under load, and stops it on a hung disk, and checks what its cache keeps.
+
 #include <csignal>
 #include <thread>
 

@@ -1,3 +1,5 @@
+// Damages the files of a cache directory, and checks what the real binary serves from it.
+
 #include <random>
 #include <set>
 
@@ -23,6 +25,10 @@ class DamagedCache : public testing::Test {
   static constexpr std::uint64_t kBudget = 8 * kMiB;
   static bool is_purged(std::uint64_t object) { return object == 1 || object == 8; }
 
+  static bool is_catalog(const Path& path) {
+    return path.extension() == ".sst" && read_file(path).find("catalog") != std::string::npos;
+  }
+
   // Three runs, so that the purges are in other files than the objects that they remove.
   void SetUp() override {
     for (const std::uint64_t purged : {kObjects, std::uint64_t{1}, std::uint64_t{8}}) {
@@ -47,15 +53,13 @@ class DamagedCache : public testing::Test {
     for (const auto& [size, path] : by_size) {
       std::string kind = path.filename();
       std::erase_if(kind, [](char c) { return c >= '0' && c <= '9'; });
-      if (path.extension() == ".sst" && read_file(path).find("catalog") != std::string::npos) {
-        kind = "catalog";
-      }
+      if (is_catalog(path)) kind = "catalog";
       if (kinds.insert(kind).second || all) chosen.push_back(path.lexically_relative(sound_));
     }
     return chosen;
   }
 
-  // Returns what it did.
+  // Removes, cuts, flips a bit in or zeroes a block of the file, and returns a description.
   std::string harm(const Path& file, std::uint64_t manner) {
     std::string bytes = read_file(file);
     std::filesystem::remove(file);
@@ -72,7 +76,8 @@ class DamagedCache : public testing::Test {
     return fmt::format("{} at {}", kManners.at(manner), at);
   }
 
-  void expect_every_object_right() {
+  // Only a table of chunks may cost objects.
+  void expect_every_object_right(bool may_lose) {
     SepiaProcess sepia(cache_, flags_);
     const auto ports = ProxyPorts::of(sepia);
     bool lost = false;
@@ -92,7 +97,8 @@ class DamagedCache : public testing::Test {
     EXPECT_LE(bytes_below(cache_), kBudget);
     if (lost) EXPECT_THAT(sepia.errors(), testing::ContainsRegex("damaged|missing"));
     losses_ += lost ? 1 : 0;
-    set_aside_ += lines_of(sepia.errors(), "starting with an empty one").size();
+    EXPECT_TRUE(may_lose || !lost) << sepia.errors();
+    EXPECT_THAT(lines_of(sepia.errors(), "starting with an empty one"), testing::IsEmpty());
   }
 
   const std::uint64_t seed_ = stress_setting("SEED", 1);
@@ -103,7 +109,6 @@ class DamagedCache : public testing::Test {
   const std::vector<std::string> flags_{"--cache-size", std::to_string(kBudget), "--threads", "1"};
   VersionedSite site_{size_in_every_class};
   std::uint64_t losses_ = 0;
-  std::uint64_t set_aside_ = 0;
 };
 
 // scripts/stress-disk.sh harms every file in every manner, several times.
@@ -118,12 +123,13 @@ TEST_F(DamagedCache, NoHarmToAnyFileGivesAWrongByteUndoesAPurgeOrStopsTheStart) 
       std::filesystem::copy(sound_, cache_, std::filesystem::copy_options::recursive);
       const std::string done = harm(cache_ / file, (round + 2) % 4);
       SCOPED_TRACE(fmt::format("seed {}: {} {}", seed_, file.string(), done));
-      ASSERT_NO_FATAL_FAILURE(expect_every_object_right());
+      ASSERT_NO_FATAL_FAILURE(
+          expect_every_object_right(file.extension() == ".sst" && !is_catalog(sound_ / file)));
     }
   }
   EXPECT_GT(losses_, 0U) << "nothing was harmed";
-  fmt::print("seed {}: {} starts with one of {} files harmed; {} lost objects, {} of them all\n",
-             seed_, rounds * victims.size(), victims.size(), losses_, set_aside_);
+  fmt::print("seed {}: {} starts with one of {} files harmed; {} of them lost objects\n", seed_,
+             rounds * victims.size(), victims.size(), losses_);
 }
 
 TEST_F(DamagedCache, TablesThatAreHarmedWhileItRunsAreFetchedAgain) {

@@ -1,3 +1,5 @@
+// Runs the real binary on a small file system that fills up and is freed again.
+
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 #include <sched.h>

@@ -1,3 +1,5 @@
+// Checks that the real binary serves from its cache after a restart.
+
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 

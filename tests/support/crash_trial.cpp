@@ -1,3 +1,5 @@
+// The clients of CrashTrial, and its record of which objects must or must not survive a crash.
+
 #include "support/crash_trial.hpp"
 
 #include <thread>
@@ -19,9 +21,9 @@ VersionedSite::Answer CrashTrial::read(Wire& proxy, std::uint64_t object, unsign
   const std::uint64_t oldest = promises_[object].oldest_version;
   VersionedSite::Answer answer = site_.fetch(proxy, object, variant, fields);
   if (answer.kind == VersionedSite::Answer::Kind::wrong) {
-    complain(fmt::format("wrong bytes for object {}: {}", object, answer.head));
+    record_violation(fmt::format("wrong bytes for object {}: {}", object, answer.head));
   } else if (answer.version != 0 && answer.version < oldest) {
-    complain(
+    record_violation(
         fmt::format("object {} was purged before version {}: {}", object, oldest, answer.head));
   }
   if (answer.whole()) ++bodies_;
@@ -39,7 +41,8 @@ void CrashTrial::audit(const ProxyPorts& ports) {
       if (answer.whole()) {
         promises_[object].stored_variants |= 1U << variant;
       } else if (is_promised || answer.kind != VersionedSite::Answer::Kind::not_stored) {
-        complain(fmt::format("variant {} of object {} is lost: {}", variant, object, answer.head));
+        record_violation(
+            fmt::format("variant {} of object {} is lost: {}", variant, object, answer.head));
       }
     }
   }
@@ -59,7 +62,8 @@ void CrashTrial::run(const ProxyPorts& ports, const Load& load, const Crash& cra
     site_.change(object);
     for (unsigned variant = 0; variant < VersionedSite::variants_of(object); ++variant) {
       const auto answer = read(proxy, object, variant, "Cache-Control: no-cache\r\n");
-      if (!answer.whole()) complain(fmt::format("object {} failed: {}", object, answer.head));
+      if (!answer.whole())
+        record_violation(fmt::format("object {} failed: {}", object, answer.head));
     }
   }
 
@@ -87,7 +91,7 @@ void CrashTrial::browse(Client& client, const Crash& crash) {
   } catch (const std::exception& error) {
     trouble = error.what();
   }
-  if (!crash.happened()) complain("before the crash, " + trouble);
+  if (!crash.happened()) record_violation("before the crash, " + trouble);
 }
 
 // False if the request fails.
@@ -135,9 +139,9 @@ bool CrashTrial::purge_frees_the_disk(const ProxyPorts& ports,
          eventually([&] { return bytes_below(directory) < kFixedFiles; });
 }
 
-void CrashTrial::complain(std::string complaint) {
+void CrashTrial::record_violation(std::string violation) {
   const std::scoped_lock lock(mutex_);
-  if (broken_.size() < 10) broken_.push_back(std::move(complaint));
+  if (broken_.size() < 10) broken_.push_back(std::move(violation));
 }
 
 std::vector<std::string> CrashTrial::broken() const {

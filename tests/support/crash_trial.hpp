@@ -41,7 +41,7 @@ class CrashTrial {
 
   // Checks every stored object. Call after each start.
   void audit(const ProxyPorts& ports);
-  // Stores some objects anew, and loads the proxy with the others until the crash.
+  // Stores new versions of some objects, and then sends requests for all of them until the crash.
   void run(const ProxyPorts& ports, const Load& load, const Crash& crash);
   // Purges everything. False unless the space comes back.
   bool purge_frees_the_disk(const ProxyPorts& ports, const std::filesystem::path& directory);
@@ -64,7 +64,7 @@ class CrashTrial {
   VersionedSite::Answer read(Wire& proxy, std::uint64_t object, unsigned variant,
                              std::string_view fields = {});
   void note_purge(std::uint64_t object, std::uint64_t version);
-  void complain(std::string complaint);
+  void record_violation(std::string violation);
 
   VersionedSite site_{size_in_every_class};
   std::mt19937_64 random_;

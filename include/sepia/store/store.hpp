@@ -1,5 +1,7 @@
 #pragma once
 
+// The interface of the object store.
+
 #include <cstdint>
 #include <filesystem>
 #include <functional>
@@ -18,12 +20,12 @@ namespace rocksdb {
 class Env;
 }
 
-// Keeps objects (opaque metadata and a body) in RocksDB and in a memory tier. It knows no HTTP
-// rule and no policy: the caller removes objects to stay within capacity().
+// Keeps objects (opaque metadata and a body) in RocksDB and in a memory tier. It contains no HTTP
+// rules and no eviction policy: the caller removes objects to stay within capacity().
 //
 // Every method is thread-safe, and none waits for the disk unless it says so. A callback runs
 // exactly once, on one of the store's threads or inside the call, with no lock held; it must not
-// block. Objects, bodies and writers may outlive the store only to be destroyed.
+// block. Objects, bodies and writers may outlive the store, but may then only be destroyed.
 namespace sepia::store {
 
 // Bodies are cut into chunks of this size; only a body's last chunk may be shorter.
@@ -35,7 +37,8 @@ struct Options {
   std::filesystem::path directory;
   std::uint64_t disk_budget = 10 * kGiB;
   std::uint64_t memory_budget = 256 * kMiB;
-  // Size classes, ascending. A size equal to a bound belongs to the class above it.
+  // The bounds between the size classes, ascending. A size equal to a bound belongs to the class
+  // above it.
   std::vector<std::uint64_t> bounds{2 * kKiB, 16 * kKiB, 128 * kKiB, kMiB};
   // The longest that a change waits in memory before the store starts to make it durable.
   Duration checkpoint_interval = std::chrono::seconds(4);
@@ -71,20 +74,21 @@ using ObjectPtr = std::shared_ptr<const Object>;
 class Writer {
  public:
   virtual ~Writer() = default;
-  // Queues the next chunk. `done(true)` means that body() can now read it, so the caller may let
-  // go of its copy; it bounds how many it has in flight. After `done(false)` the body can never
-  // be committed, but the chunks written before stay readable. Callbacks come in order.
+  // Queues the next chunk. `done(true)` means that body() can now read it, so the caller may
+  // release its copy. The callback is delayed while the disk is behind, and the caller must limit
+  // how many chunks it has in flight. After `done(false)` the body can never be committed, but the
+  // chunks written before stay readable. Callbacks come in order.
   virtual void append(Bytes chunk, std::function<void(bool)> done) = 0;
   virtual std::shared_ptr<const Body> body() const = 0;
 };
 
-// An entry of the index.
+// One of the objects that Store::find() gives for a resource.
 struct Variant {
   ObjectId id = 0;
   ObjectPtr object;  // Null unless the object is in memory; see Store::load().
 };
 
-// A stored object as Store::scan() and the index's loading report it. Valid during the call.
+// A stored object, as Store::scan() and Events::restored report it. Valid only during that call.
 struct Record {
   ObjectId id = 0;
   std::uint64_t size = 0;
@@ -158,7 +162,7 @@ class Store {
   // Replaces `entries` by the variants of a resource. Returns false while the index is loading:
   // the answer may then lack some, and discover() completes it.
   virtual bool find(ObjectId resource, std::vector<Variant>& entries) = 0;
-  // Reads a resource's variants from disk into the index, ahead of the loading.
+  // Reads a resource's variants from disk into the index, without waiting for the rest to load.
   virtual void discover(ObjectId resource, std::function<void()> done) = 0;
   virtual bool contains(ObjectId id) const = 0;
   // Reads an object into the memory tier, with its body if that is small. Gives null if it is gone
@@ -166,8 +170,8 @@ class Store {
   // kept, while the disk as a whole fails or stalls.
   virtual void load(ObjectId id, std::function<void(ObjectPtr)> done) = 0;
 
-  // Puts a small object in the index, in place of any with its id, and holds it in memory only.
-  // The caller owes a persist() or a remove(), and bounds how much it has staged.
+  // Puts a small object in the index, in place of any with its id, and holds it in memory only. The
+  // caller must later call persist() or remove(), and must limit how much it has staged.
   virtual ObjectPtr stage(ObjectId id, std::string metadata, Bytes body) = 0;
   // Queues the staged object `id` for the disk. Returns false if there is none with that body,
   // because it was removed or replaced. While the disk fails or lags, the object waits in the
@@ -179,14 +183,14 @@ class Store {
   // size. Null while the disk fails. Callers stage bodies of up to kMaxSmallBody instead.
   virtual std::unique_ptr<Writer> write(std::optional<std::uint64_t> size) = 0;
   // Puts the written body in the index at once, in place of any object with that id. Appends may
-  // still be in flight; should one fail, the object is lost. Null if one has failed already.
+  // still be in flight; should one fail, the object is lost. Null if an append has failed already.
   virtual ObjectPtr commit(ObjectId id, std::string metadata, std::unique_ptr<Writer> writer) = 0;
 
   // Gives an object new metadata and keeps its body and annotation. Null if the index no longer
   // has that id with that body.
   virtual ObjectPtr update(const Object& object, std::string metadata) = 0;
-  // Attaches bytes that only Records carry, so hits never read them. Ignored if the index no
-  // longer has that id with that body.
+  // Attaches extra bytes, such as a page summary. Only a Record gives them back, so hits never read
+  // them. Ignored if the index no longer has that id with that body.
   virtual void annotate(const Object& object, std::string annotation) = 0;
 
   // Takes an object out of the index. After a crash it may be back, whole.
@@ -199,8 +203,8 @@ class Store {
   // Blocks. Visits every object, staged ones too, without reading bodies. Throws Error if the
   // disk cannot be read.
   virtual void scan(const std::function<void(const Record&)>& visit) = 0;
-  // A named value of any size outside the index, such as the policy's state. It becomes durable as
-  // objects do, so only loading blocks.
+  // A named value of any size outside the index, such as the policy's state. It is written with the
+  // next checkpoint, so only load_state() blocks.
   virtual void save_state(std::string_view name, std::string_view value) = 0;
   virtual std::optional<std::string> load_state(std::string_view name) = 0;
   // Blocks until the index has loaded, all queued writes are durable, and space is reclaimed.

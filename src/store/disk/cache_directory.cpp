@@ -57,7 +57,7 @@ bool is_database_file(const fs::path& path) {
          name.starts_with("MANIFEST-") || name.starts_with("sepia-");
 }
 
-// Deletes the database's files in `directory`, but for the smallest that fit in `keep` bytes.
+// Deletes the database's files in `directory`, except the smallest that fit in `keep` bytes.
 void prune_database(const fs::path& directory, std::uint64_t keep) {
   std::vector<std::pair<std::uint64_t, fs::path>> files;
   for (fs::path& path : children(directory)) {
@@ -67,7 +67,7 @@ void prune_database(const fs::path& directory, std::uint64_t keep) {
   std::uint64_t total = 0;
   for (const auto& [size, path] : files) {
     total += size;
-    // Tables go in any case, for they hold objects that can no longer be purged.
+    // Tables are always deleted, because they hold objects that could no longer be purged.
     if (total >= keep || path.extension() == ".sst") ::unlink(path.c_str());
   }
 }
@@ -111,7 +111,7 @@ void CacheDirectory::lock() {
 }
 
 void CacheDirectory::unlock() {
-  // Closing is not enough while a child process is between fork and exec.
+  // Closing would not unlock it while a child process between fork and exec has the descriptor.
   if (lock_) ::flock(lock_.get(), LOCK_UN);
   lock_.reset();
 }
@@ -123,9 +123,9 @@ std::optional<Marker> CacheDirectory::read_marker(const fs::path& path, rocksdb:
   if (!status.IsNotFound()) status = rocksdb::ReadFileToString(files_.get(), path, &text);
   if (!status.ok()) return std::nullopt;
   // This comes before the version check, since one flipped bit can make the version look newer.
-  if (const auto mended = decode_marker(text) ? std::nullopt : mend_marker(text)) {
+  if (const auto repaired = decode_marker(text) ? std::nullopt : repair_marker(text)) {
     log::warning("{} has a flipped bit, and is written again", path.string());
-    text = encode_marker(*mended);
+    text = encode_marker(*repaired);
   }
   if (const auto version = marker_version(text); version > kFormatVersion) {
     throw Error(

@@ -36,14 +36,14 @@ class CacheDirectory {
   bool last_run_kept_copies() const { return last_run_kept_copies_; }
   std::uint64_t seed() const { return marker_.seed; }
 
-  // No earlier start has used this chunk number or a higher one, and no later start will once
-  // write_marker() has succeeded.
+  // The first chunk number of this run. No earlier run has used it or a higher one. Once
+  // write_marker() has succeeded, later runs start above all of this run's numbers.
   ChunkNumber first_number() const { return marker_.starts << kChunkCounterBits; }
   // Writes sepia-store, and its copy in the database's directory.
   rocksdb::Status write_marker();
-  // Replaces the database by an empty directory, keeping what fits of it for inspection.
+  // Empties the database directory. Its smaller files move to sepia-db.damaged, for inspection.
   void set_aside(std::string_view reason);
-  // Whether the disk takes a write, and gives it back.
+  // Checks that the disk works, by writing a file and reading it back.
   rocksdb::Status probe();
   // The size of all but the database's table files.
   std::uint64_t bytes_outside_tables() const;

@@ -1,4 +1,5 @@
-// The work of Disk's writing and reclaiming threads.
+// The work of Disk's two threads. One writes purges and checkpoints, and reopens the volume after a
+// failure. The other reclaims space.
 
 #include <algorithm>
 #include <utility>
@@ -54,7 +55,7 @@ bool Disk::wait_for_work(Lock& lock) {
 
 void Disk::write_round(Lock& lock) {
   const bool recovering = !failure_.empty();
-  // Reopening would pull the files from under a rewrite.
+  // Reopening closes the database, so wait until the reclaiming thread has stopped using it.
   if (recovering) progress_.wait(lock, [&] { return !reclaiming_; });
   const std::uint64_t asked = checkpoints_asked_;
   const bool index_was_complete = index_ != IndexState::loading;
@@ -90,15 +91,16 @@ void Disk::write_round(Lock& lock) {
   update_health();
   lock.unlock();
   const bool queued_more = hooks_.write_deferred();
-  answer_waiters();
-  announce();
+  notify_waiters();
+  log_health_changes();
   lock.lock();
   // Whoever asked for this checkpoint also waits for the deferred objects.
   if (!queued_more) checkpoints_tried_ = asked;
   progress_.notify_all();
 }
 
-// Purges are taken together with the changes, so each is written before any change that followed.
+// Moves queued purges, and for a checkpoint the queued changes, to the writing thread. Both are
+// taken under one lock, so a purge is written before any change that followed it.
 void Disk::take_work(bool checkpoint) {
   for (const ObjectId resource : to_purge_) {
     purging_.insert(resource);
@@ -118,7 +120,7 @@ void Disk::take_work(bool checkpoint) {
 Status Disk::reopen() {
   if (Status status = volume_.directory().probe(); !status.ok()) return status;
   {
-    // Unlike a probe, what follows is costly, and may well fail again on a nearly full disk.
+    // Opening costs far more than a probe, and may fail again on a nearly full disk, so back off.
     const Lock lock(mutex_);
     retry_delay_ = std::min(2 * retry_delay_, kMaxRetryDelay);
   }
@@ -166,7 +168,7 @@ Status Disk::write_checkpoint() {
   return status;
 }
 
-// A state that cannot be saved is no reason to stop storing objects.
+// A named state that cannot be saved is logged, but does not count as a disk failure.
 void Disk::write_states() {
   Lock lock(mutex_);
   const auto states = unsaved_states_;
@@ -218,8 +220,8 @@ void Disk::reclaim_loop() {
     progress_.notify_all();
     lock.unlock();
     hooks_.write_deferred();
-    answer_waiters();
-    announce();
+    notify_waiters();
+    log_health_changes();
     lock.lock();
   }
 }

@@ -1,3 +1,5 @@
+// Tracks which chunks of one family are live, and whether each is in memory or in a table file.
+
 #include "disk/chunk_log.hpp"
 
 #include <algorithm>
@@ -54,7 +56,8 @@ void ChunkLog::release(const Extent& extent) {
     clear(number);
     const std::uint64_t length = chunk_length(extent.size, i);
     if (number >= tail_first_) {
-      // Its empty place still counts, which bounds the tail while the disk fails.
+      // The empty slot keeps its overhead in tail_bytes_, which bounds the number of slots while
+      // the disk fails.
       tail_[number - tail_first_] = {};
       tail_bytes_ -= length;
     } else if (Segment* segment = segment_with(number, number)) {
@@ -123,7 +126,7 @@ void ChunkLog::reconcile(std::vector<TableFile> files) {
   trim_tail();
 }
 
-// Lets go of the oldest chunks, as far as they are dead or in a file.
+// Removes chunks from the front of the tail, as long as they are dead or in a file.
 void ChunkLog::trim_tail() {
   for (; !tail_.empty(); tail_.pop_front(), ++tail_first_) {
     const std::uint64_t charge = tail_.front().size() + kChunkOverhead;

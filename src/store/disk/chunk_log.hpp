@@ -1,5 +1,7 @@
 #pragma once
 
+// The in-memory record of which chunks are live, and of the table files that hold them.
+
 #include <atomic>
 #include <deque>
 #include <mutex>
@@ -14,13 +16,13 @@ namespace sepia::store {
 // A table file, and how much of it is still needed.
 struct Segment {
   TableFile file;
-  std::uint64_t live = 0;  // With kChunkOverhead for each chunk.
+  std::uint64_t live = 0;  // Bytes, with kChunkOverhead for each chunk.
   bool damaged = false;    // If set, nothing in the file counts as live.
   std::uint64_t live_chunks = 0;
 };
 
-// The bookkeeping of one family: which chunks are live, which file holds each, and the bytes of
-// the newest, which no file holds yet (the tail). Thread-safe, and does no I/O.
+// Records for one family which chunks are live, and which file holds each. It also holds the tail:
+// the newest chunks, which are not in a file yet. Thread-safe, and does no I/O.
 class ChunkLog {
  public:
   // Must come before the first append().
@@ -30,18 +32,19 @@ class ChunkLog {
   // Empty unless the chunk is in the tail.
   Bytes in_tail(ChunkNumber number) const;
 
-  // Makes an earlier run's chunks live. False, with no effect, unless a sound file has each.
+  // Marks chunks that an earlier run wrote as live. Returns false and changes nothing if any is
+  // live already, or is not in an undamaged file.
   bool claim(const Extent& extent);
   void release(const Extent& extent);
   bool is_live(const Extent& extent) const;
   ChunkNumber next_live(ChunkNumber from) const;
 
-  // Marks everything appended so far as due for the disk.
+  // Marks everything appended so far as part of the next checkpoint.
   void seal();
   bool is_sealed(ChunkNumber number) const;
   std::vector<Chunk> sealed_tail() const;
 
-  // Takes note of the family's files, after some were added, merged or dropped.
+  // Replaces the list of the family's files, after some were added, merged or dropped.
   void reconcile(std::vector<TableFile> files);
   void mark_damaged(const TableFile& file);
   std::vector<Segment> segments() const;
@@ -65,7 +68,7 @@ class ChunkLog {
   void trim_tail();
 
   mutable std::mutex mutex_;
-  absl::btree_map<ChunkNumber, std::uint64_t> live_;  // A bit for each chunk; no page is zero.
+  absl::btree_map<ChunkNumber, std::uint64_t> live_;  // A bitmap, without its zero words.
   std::vector<Segment> segments_;
   std::deque<Bytes> tail_;  // Dead chunks are empty.
   ChunkNumber sealed_ = 0;

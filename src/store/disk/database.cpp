@@ -19,7 +19,8 @@ bool is_damage(const Status& status) {
   return status.IsCorruption() || status.IsNotFound() || status.IsPathNotFound();
 }
 
-// Skips dead chunks without reading them, and leaves no tombstones.
+// Leaves dead chunks out when a table is rewritten. It skips them without reading them, and writes
+// no tombstones.
 class Database::DeadChunkFilter final : public rocksdb::CompactionFilter {
  public:
   DeadChunkFilter(Family family, const NextLive& next_live)
@@ -89,13 +90,14 @@ Database::~Database() {
   close();
 }
 
-// std::shared_mutex prefers readers, so steady reads would put off a reopening for ever.
-std::shared_lock<std::shared_mutex> Database::share() const {
+// std::shared_mutex prefers readers, so steady reads could delay a reopening for ever. A writer
+// therefore holds `turnstile_` while it waits, which keeps new readers out.
+std::shared_lock<std::shared_mutex> Database::lock_shared() const {
   const std::lock_guard turn(turnstile_);
   return std::shared_lock(mutex_);
 }
 
-std::unique_lock<std::shared_mutex> Database::exclude() {
+std::unique_lock<std::shared_mutex> Database::lock_exclusive() {
   const std::lock_guard turn(turnstile_);
   return std::unique_lock(mutex_);
 }
@@ -105,7 +107,7 @@ Status Database::list_families(std::vector<std::string>& names) const {
 }
 
 Status Database::open() {
-  const auto lock = exclude();
+  const auto lock = lock_exclusive();
   close_locked();
   std::vector<std::string> old_logs;
   Status status = prepare_directory(old_logs);
@@ -121,7 +123,7 @@ Status Database::open() {
 }
 
 bool Database::is_open() const {
-  const auto lock = share();
+  const auto lock = lock_shared();
   return db_ != nullptr;
 }
 
@@ -159,7 +161,7 @@ Status Database::prepare_directory(std::vector<std::string>& logs) const {
 
 Status Database::open_locked(bool writable) {
   std::vector<std::string> names;
-  // Opening with a family left out is an invalid argument, and would pass for damage.
+  // If a family were left out, RocksDB would report an invalid argument, which counts as damage.
   if (Status status = list_families(names); !status.ok() && !is_damage(status)) return status;
   if (writable) {
     const auto require = [&](const std::string& name) {
@@ -206,7 +208,7 @@ Status Database::open_locked(bool writable) {
 }
 
 void Database::close() {
-  const auto lock = exclude();
+  const auto lock = lock_exclusive();
   close_locked();
 }
 
@@ -223,7 +225,7 @@ void Database::close_locked() {
 }
 
 Status Database::read(Family family, ChunkNumber number, std::string& value) const {
-  const auto lock = share();
+  const auto lock = lock_shared();
   if (chunks_[family] == nullptr) return not_open();
   return db_->Get({}, chunks_[family], encode_key(number), &value);
 }
@@ -231,7 +233,7 @@ Status Database::read(Family family, ChunkNumber number, std::string& value) con
 std::vector<std::string> Database::read_ascending(Family family,
                                                   std::span<const ChunkNumber> numbers) const {
   std::vector<std::string> values(numbers.size());
-  const auto lock = share();
+  const auto lock = lock_shared();
   if (chunks_[family] == nullptr) return values;
   const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator({}, chunks_[family]));
   for (std::size_t i = 0; i < numbers.size(); ++i) {
@@ -248,7 +250,7 @@ std::vector<std::string> Database::read_ascending(Family family,
 // overlaps no other goes straight to the last level.
 Status Database::add(const std::vector<std::vector<Chunk>>& chunks, std::uint64_t max_chunks,
                      const Progress& progress) {
-  const auto lock = share();
+  const auto lock = lock_shared();
   std::vector<rocksdb::IngestExternalFileArg> batches;
   std::vector<std::string> paths;
   // Every checkpoint passes here, so a failure in RocksDB's background work is noticed too.
@@ -274,7 +276,7 @@ Status Database::add(const std::vector<std::vector<Chunk>>& chunks, std::uint64_
   return status;
 }
 
-// Takes one file's worth from the front of `chunks`.
+// Writes one table from the front of `chunks`, and removes from `chunks` what it wrote.
 Status Database::write_table(Family family, std::span<const Chunk>& chunks,
                              std::uint64_t max_chunks, const std::string& path,
                              const Progress& progress) const {
@@ -295,7 +297,7 @@ Status Database::write_table(Family family, std::span<const Chunk>& chunks,
 }
 
 std::optional<std::vector<TableFile>> Database::files(Family family) const {
-  const auto lock = share();
+  const auto lock = lock_shared();
   if (chunks_[family] == nullptr) return std::nullopt;
   rocksdb::ColumnFamilyMetaData metadata;
   db_->GetColumnFamilyMetaData(chunks_[family], &metadata);
@@ -317,7 +319,7 @@ bool Database::is_whole(const TableFile& file) const {
 }
 
 Status Database::verify(Family family, const TableFile& file, const Progress& progress) const {
-  const auto lock = share();
+  const auto lock = lock_shared();
   if (chunks_[family] == nullptr) return not_open();
   const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator({}, chunks_[family]));
   const std::string last = encode_key(file.last);
@@ -327,7 +329,7 @@ Status Database::verify(Family family, const TableFile& file, const Progress& pr
 }
 
 Status Database::rewrite(Family family, std::span<const TableFile> files) {
-  const auto lock = share();
+  const auto lock = lock_shared();
   if (chunks_[family] == nullptr) return not_open();
   std::vector<std::string> names;
   for (const TableFile& file : files) names.push_back(file.name);
@@ -337,7 +339,7 @@ Status Database::rewrite(Family family, std::span<const TableFile> files) {
 }
 
 Status Database::drop(Family family, std::span<const TableFile> files) {
-  const auto lock = share();
+  const auto lock = lock_shared();
   if (chunks_[family] == nullptr) return not_open();
   const std::string first = encode_key(files.front().first);
   const std::string last = encode_key(files.back().last);
@@ -347,7 +349,7 @@ Status Database::drop(Family family, std::span<const TableFile> files) {
 }
 
 std::uint64_t Database::memory_bytes() const {
-  const auto lock = share();
+  const auto lock = lock_shared();
   std::uint64_t total = 0;
   for (const char* property :
        {"rocksdb.size-all-mem-tables", "rocksdb.estimate-table-readers-mem"}) {

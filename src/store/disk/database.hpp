@@ -1,5 +1,7 @@
 #pragma once
 
+// The store's interface to RocksDB, and the types that pass through it.
+
 #include <atomic>
 #include <filesystem>
 #include <functional>
@@ -63,7 +65,7 @@ struct SequenceChange {
   bool anchor = false;  // Also writes the anchor key.
 };
 
-// Whether a failure is down to the stored files, so that trying again is pointless.
+// Whether a failure is caused by a damaged or missing file, so that trying again is pointless.
 bool is_damage(const Status& status);
 
 // The RocksDB database: the catalog, from ids to placements, and the families of chunks. Every
@@ -89,7 +91,7 @@ class Database {
   // Replaces the database by one that has the wanted tables of chunks and no catalog, and leaves it
   // closed. If this fails or is interrupted, open() reports damage until it has been repeated.
   Status rebuild(const std::function<bool(const FoundTable&)>& wanted);
-  // Those of the size classes, and any more that earlier bounds have left.
+  // The number of families, including those of size classes that earlier settings had.
   std::size_t families() const { return families_; }
 
   Status read(Family family, ChunkNumber number, std::string& value) const;
@@ -100,10 +102,11 @@ class Database {
   // be above all that the family has.
   Status add(const std::vector<std::vector<Chunk>>& chunks, std::uint64_t max_chunks,
              const Progress& progress);
-  // In order. Null while the database is closed.
+  // A family's files, in the order of their chunks. Null while the database is closed.
   std::optional<std::vector<TableFile>> files(Family family) const;
+  // Whether the file exists with the size that the manifest gives.
   bool is_whole(const TableFile& file) const;
-  // Reads all of a file.
+  // Reads all of a file, which checks its checksums.
   Status verify(Family family, const TableFile& file, const Progress& progress) const;
   // Replaces neighbouring files by one that holds their live chunks.
   Status rewrite(Family family, std::span<const TableFile> files);
@@ -131,8 +134,8 @@ class Database {
 
   static Status not_open() { return Status::IOError("the database is not open"); }
 
-  std::shared_lock<std::shared_mutex> share() const;
-  std::unique_lock<std::shared_mutex> exclude();
+  std::shared_lock<std::shared_mutex> lock_shared() const;
+  std::unique_lock<std::shared_mutex> lock_exclusive();
   Status list_families(std::vector<std::string>& names) const;
   Status open_locked(bool writable);
   void close_locked();

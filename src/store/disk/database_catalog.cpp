@@ -10,7 +10,7 @@
 namespace sepia::store {
 
 Status Database::list(ObjectId first, ObjectId last, const CatalogVisitor& visit) const {
-  const auto lock = share();
+  const auto lock = lock_shared();
   if (catalog_ == nullptr) return not_open();
   const std::string end = encode_key(last) + '\0';
   const rocksdb::Slice bound(end);
@@ -25,7 +25,7 @@ Status Database::list(ObjectId first, ObjectId last, const CatalogVisitor& visit
 }
 
 Status Database::apply(const CatalogChanges& changes, std::optional<SequenceChange> sequence) {
-  const auto lock = share();
+  const auto lock = lock_shared();
   if (catalog_ == nullptr) return not_open();
   rocksdb::WriteBatch batch;
   for (const auto& [id, value] : changes) {
@@ -45,7 +45,7 @@ Status Database::apply(const CatalogChanges& changes, std::optional<SequenceChan
 }
 
 Status Database::read_marks(CatalogMarks& marks) const {
-  const auto lock = share();
+  const auto lock = lock_shared();
   if (catalog_ == nullptr) return not_open();
   const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator({}, catalog_));
   for (cursor->Seek(encode_sequence(0)); cursor->Valid(); cursor->Next()) {
@@ -57,14 +57,14 @@ Status Database::read_marks(CatalogMarks& marks) const {
 }
 
 std::uint64_t Database::catalog_bytes() const {
-  const auto lock = share();
+  const auto lock = lock_shared();
   std::uint64_t bytes = 0;
   if (catalog_ != nullptr) db_->GetIntProperty(catalog_, "rocksdb.total-sst-files-size", &bytes);
   return bytes;
 }
 
 bool Database::catalog_busy() const {
-  const auto lock = share();
+  const auto lock = lock_shared();
   if (catalog_ == nullptr) return false;
   constexpr std::array kSigns{"rocksdb.num-immutable-mem-table", "rocksdb.num-running-flushes",
                               "rocksdb.compaction-pending", "rocksdb.num-running-compactions"};
@@ -75,7 +75,7 @@ bool Database::catalog_busy() const {
 }
 
 Status Database::clear_catalog() {
-  const auto lock = exclude();
+  const auto lock = lock_exclusive();
   if (db_ == nullptr) return not_open();
   if (catalog_ != nullptr) {
     if (Status status = db_->DropColumnFamily(catalog_); !status.ok()) return status;

@@ -1,3 +1,6 @@
+// The part of Disk that other threads call: it queues changes, makes writers wait, and tracks the
+// disk's health. checkpoint.cpp has the work of its own threads.
+
 #include "disk/disk.hpp"
 
 #include <algorithm>
@@ -11,7 +14,7 @@ namespace {
 
 constexpr Duration kFirstRetryDelay = std::chrono::seconds(1);
 constexpr Duration kForgetFailureAfter = std::chrono::seconds(10);
-constexpr int kProbationInStalls = 12;  // A minute, by default.
+constexpr int kStablePeriodInStalls = 12;  // A minute, by default.
 
 constexpr std::uint64_t kChangeOverhead = 64;  // The memory of an entry in CatalogChanges.
 
@@ -26,13 +29,13 @@ Disk::Disk(const Options& options)
     : volume_(options),
       checkpoint_interval_(options.checkpoint_interval),
       stall_timeout_(options.stall_timeout),
-      watchdog_(stall_timeout_ / Heartbeat::kLooksToStall, [this] { return look_for_stalls(); }) {
+      watchdog_(stall_timeout_ / Heartbeat::kPollsToStall, [this] { return check_for_stalls(); }) {
   if (const Status status = volume_.open(); !status.ok()) {
     ++write_errors_;
     const Lock lock(mutex_);
     fail(status);
   }
-  announce();
+  log_health_changes();
 }
 
 void Disk::start(Hooks hooks) {
@@ -53,9 +56,9 @@ void Disk::close() {
   writer_.join();
   watchdog_.stop();
   log_dropped_writes();
-  answer_waiters();
+  notify_waiters();
   volume_.close();
-  // Owners of chunks hold this object in turn.
+  // The batches hold bodies, which hold this object, so the cycle must be broken.
   queued_ = {};
   writing_.reset();
 }
@@ -63,7 +66,7 @@ void Disk::close() {
 bool Disk::accepts(WriteKind kind) const {
   const DiskLimits& limits = volume_.limits();
   const std::uint64_t queued = volume_.tail_bytes();
-  if (kind == WriteKind::rest) return queued < 3 * limits.queue_bytes;
+  if (kind == WriteKind::update) return queued < 3 * limits.queue_bytes;
   return healthy_ && queued < limits.queue_bytes * 3 / 2 &&
          queued + volume_.disk_bytes() < limits.refuse_above;
 }
@@ -95,14 +98,14 @@ bool Disk::is_overfull() const {
   return !will_reclaim && volume_.disk_bytes() >= volume_.limits().wait_above + obsolete;
 }
 
-// Also true when the next append is going to be refused.
+// Whether a waiting writer may go on. Also true when its next append is going to be refused.
 bool Disk::may_append() const {
   return !is_backlogged() || !healthy_ || stopping_ || is_overfull();
 }
 
 void Disk::when_room(bool result, std::function<void(bool)> done) {
   Lock lock(mutex_);
-  if (answering_ || !room_waiters_.empty() || !may_append()) {
+  if (notifying_ || !room_waiters_.empty() || !may_append()) {
     room_waiters_.emplace_back(result, std::move(done));
     note_unwritten();
     return;
@@ -113,11 +116,11 @@ void Disk::when_room(bool result, std::function<void(bool)> done) {
 }
 
 // Logging may block, so it is not done under the mutex that I/O threads take.
-void Disk::announce() {
+void Disk::log_health_changes() {
   Lock lock(mutex_);
-  const auto notices = std::exchange(notices_, {});
+  const auto changes = std::exchange(health_changes_, {});
   lock.unlock();
-  for (const std::string& trouble : notices) {
+  for (const std::string& trouble : changes) {
     if (trouble.empty()) {
       log::info("the cache's disk works again; objects are being stored");
     } else {
@@ -126,7 +129,7 @@ void Disk::announce() {
   }
 }
 
-void Disk::answer_waiters() {
+void Disk::notify_waiters() {
   Lock lock(mutex_);
   if (!healthy_ && !(purge_waiters_.empty() && purging_waiters_.empty())) {
     auto waiters = std::exchange(purging_waiters_, {});
@@ -137,8 +140,8 @@ void Disk::answer_waiters() {
   }
 
   // One thread answers at a time, which keeps the order.
-  if (answering_) return;
-  answering_ = true;
+  if (notifying_) return;
+  notifying_ = true;
   while (!room_waiters_.empty() && may_append()) {
     auto [result, done] = std::move(room_waiters_.front());
     room_waiters_.pop_front();
@@ -146,7 +149,7 @@ void Disk::answer_waiters() {
     std::exchange(done, nullptr)(result);
     lock.lock();
   }
-  answering_ = false;
+  notifying_ = false;
 }
 
 void Disk::change(ObjectId id, std::string placement, ObsoleteChunks obsolete) {
@@ -207,11 +210,11 @@ void Disk::note_dropped_write() {
 bool Disk::log_dropped_writes() {
   const std::uint64_t dropped = dropped_writes_;
   if (dropped == dropped_before_episode_) return false;
-  if (dropped_at_last_look_ == dropped_before_episode_) {
+  if (dropped_at_last_poll_ == dropped_before_episode_) {
     log::warning("the cache's disk is not keeping up; some new objects are dropped unwritten");
   }
-  if (std::exchange(dropped_at_last_look_, dropped) != dropped) looks_without_drops_ = 0;
-  if (++looks_without_drops_ <= kProbationInStalls * Heartbeat::kLooksToStall) return true;
+  if (std::exchange(dropped_at_last_poll_, dropped) != dropped) polls_without_drops_ = 0;
+  if (++polls_without_drops_ <= kStablePeriodInStalls * Heartbeat::kPollsToStall) return true;
   log::info("the cache no longer drops new objects; {} were lost",
             dropped - dropped_before_episode_);
   dropped_before_episode_ = dropped;
@@ -286,28 +289,28 @@ void Disk::fail(const Status& status) {
   writer_wake_.notify_one();
 }
 
-// A disk that is nearly full or worn fails and recovers by turns. So that it does not fill the log,
-// a recovery from a relapse is announced only once it has lasted.
+// A disk that is nearly full or worn may fail and recover over and over. To keep the log short, if
+// it fails again within a minute of a recovery, the next recovery is logged only after a minute.
 void Disk::update_health() {
   const bool healthy = failure_.empty() && !stalled_;
   progress_.notify_all();
   const auto now = SteadyClock::now();
   if (healthy_.exchange(healthy) != healthy) {
-    if (healthy) probation_ends_ = now + kProbationInStalls * stall_timeout_;
-    if (!healthy) relapsed_ = now < probation_ends_;
+    if (healthy) stable_at_ = now + kStablePeriodInStalls * stall_timeout_;
+    if (!healthy) failed_again_ = now < stable_at_;
   }
-  if (!healthy && !std::exchange(trouble_logged_, true)) {
-    notices_.push_back(failure_.empty() ? "stalled" : fmt::format("failed ({})", failure_));
-  } else if (healthy && trouble_logged_ && (!relapsed_ || now >= probation_ends_)) {
-    trouble_logged_ = false;
-    notices_.emplace_back();
+  if (!healthy && !std::exchange(failure_logged_, true)) {
+    health_changes_.push_back(failure_.empty() ? "stalled" : fmt::format("failed ({})", failure_));
+  } else if (healthy && failure_logged_ && (!failed_again_ || now >= stable_at_)) {
+    failure_logged_ = false;
+    health_changes_.emplace_back();
   }
 }
 
 bool Disk::note_failed_read(const Status& status) {
   ++read_errors_;
   if (is_damage(status)) {
-    // A ruined file must not flood the log.
+    // Logged at powers of two, so that a badly damaged file does not flood the log.
     if (const std::uint64_t count = ++damaged_reads_; std::has_single_bit(count)) {
       log::warning("a cached object is damaged and is dropped ({}); {} so far", status.ToString(),
                    count);
@@ -318,24 +321,24 @@ bool Disk::note_failed_read(const Status& status) {
   if (!failure_.empty()) return false;
   fail(status);
   lock.unlock();
-  answer_waiters();
-  announce();
-  // The first to fail goes, so that one bad sector does not stop the disk time and again.
+  notify_waiters();
+  log_health_changes();
+  // The first object that fails is dropped, so that one bad sector does not stop the disk again.
   return true;
 }
 
-bool Disk::look_for_stalls() {
+bool Disk::check_for_stalls() {
   const Heartbeat::State worst = std::max(
-      {volume_.write_heartbeat().look(), volume_.reclaim_heartbeat().look(), readers_.look()});
+      {volume_.write_heartbeat().poll(), volume_.reclaim_heartbeat().poll(), readers_.poll()});
   Lock lock(mutex_);
   stalled_ = worst == Heartbeat::State::stalled;
   update_health();
-  const bool owes_notice = healthy_ && trouble_logged_;
+  const bool recovery_unlogged = healthy_ && failure_logged_;
   lock.unlock();
-  answer_waiters();
-  announce();
+  notify_waiters();
+  log_health_changes();
   const bool dropping = log_dropped_writes();
-  return worst != Heartbeat::State::idle || owes_notice || dropping;
+  return worst != Heartbeat::State::idle || recovery_unlogged || dropping;
 }
 
 void Disk::report(Stats& stats) const {

@@ -1,5 +1,7 @@
 #pragma once
 
+// The write queue in front of the disk, and the threads that empty it.
+
 #include <chrono>
 #include <condition_variable>
 #include <deque>
@@ -15,15 +17,16 @@
 
 namespace sepia::store {
 
-// Chunks that a change stops using: extents to release, and an owner of more to let go of.
+// The chunks that a change stops using. Once the change is durable, `extents` are released, and so
+// is `owner`, which keeps the chunks of a streamed body live.
 struct ObsoleteChunks {
   std::initializer_list<Extent> extents;
   std::shared_ptr<const void> owner;
   std::uint64_t owned_bytes = 0;
 };
 
-// Decides when the volume is written, and whether it takes more. Three threads work for it: one
-// writes checkpoints, one reclaims space, and a watchdog notices when the disk stalls.
+// Decides when the volume is written, and whether it accepts more writes. Three threads work for
+// it: one writes checkpoints, one reclaims space, and a watchdog changes when the disk stalls.
 //
 // A checkpoint makes chunks durable, then the catalog's changes, and only then releases the chunks
 // that those changes stopped using. So the catalog never names a chunk that is not on disk. A
@@ -32,9 +35,9 @@ struct ObsoleteChunks {
 // Thread-safe. Only close(), settle() and load_state() block.
 class Disk {
  public:
-  // How the disk reaches the index. Called with no lock held.
+  // Calls from the disk to the index. They are made with no lock held.
   struct Hooks {
-    std::function<void()> rewrite_catalog;  // It was emptied; every entry must be put again.
+    std::function<void()> rewrite_catalog;  // It was emptied: queue every entry again.
     std::function<void()> chunks_lost;
     std::function<void(ObjectId, std::uint32_t serial)> body_unreadable;
     // Queues the objects that were refused earlier, as far as there is room. True if it queued any.
@@ -42,7 +45,7 @@ class Disk {
   };
   enum class WriteKind {
     object,  // A new small object.
-    rest,    // More of what was accepted before; refused later than new objects are.
+    update,  // New metadata, an annotation, or the record of a streamed body. Refused later.
   };
   enum class Purge { durable, failed, queued };
 
@@ -65,8 +68,9 @@ class Disk {
 
   // Sets an id's entry in the catalog, or deletes it if `placement` is empty.
   void change(ObjectId id, std::string placement, ObsoleteChunks obsolete = {});
-  // Deletes a resource's entries at once, if `maybe_stored` or some have changes queued. Takes
-  // `durable` only when it returns `queued`.
+  // Has a resource's catalog entries deleted without waiting for a checkpoint. That is needed if
+  // `maybe_stored`, or if any has a change queued. If it returns `queued`, it has moved from
+  // `durable` and will call it; otherwise the caller must.
   Purge purge(ObjectId resource, bool maybe_stored, std::function<void(bool)>& durable);
 
   // An object was refused and waits in memory. Makes sure that Hooks::write_deferred is called.
@@ -87,8 +91,8 @@ class Disk {
   // Returns when all that is queued is durable and space is reclaimed, or the disk has failed.
   void settle();
 
-  // Returns whether the object is to blame and should be dropped, rather than a disk that has
-  // failed as a whole and may recover. Not for I/O threads, since it may log.
+  // Returns true if the object should be dropped, and false if the whole disk has failed and may
+  // recover. Not for I/O threads, since it may log.
   bool note_failed_read(const Status& status);
   void report(Stats& stats) const;
   std::uint64_t queued_bytes() const { return volume_.tail_bytes() + change_bytes_; }
@@ -127,9 +131,9 @@ class Disk {
   bool may_append() const;
 
   // These are for the store's own threads, with no lock held.
-  void announce();
-  void answer_waiters();
-  bool look_for_stalls();
+  void log_health_changes();
+  void notify_waiters();
+  bool check_for_stalls();
   bool log_dropped_writes();
 
   Volume volume_;
@@ -146,8 +150,8 @@ class Disk {
   // watchdog thread's.
   std::atomic<std::uint64_t> dropped_writes_ = 0;
   std::atomic<std::uint64_t> dropped_before_episode_ = 0;
-  std::uint64_t dropped_at_last_look_ = 0;
-  int looks_without_drops_ = 0;
+  std::uint64_t dropped_at_last_poll_ = 0;
+  int polls_without_drops_ = 0;
 
   mutable std::mutex mutex_;
   std::condition_variable writer_wake_;
@@ -163,7 +167,7 @@ class Disk {
   std::vector<std::function<void(bool)>> purge_waiters_;    // For `to_purge_`.
   std::vector<std::function<void(bool)>> purging_waiters_;  // For `purging_`.
   std::deque<std::pair<bool, std::function<void(bool)>>> room_waiters_;
-  bool answering_ = false;
+  bool notifying_ = false;
   std::map<std::string, Bytes, std::less<>> unsaved_states_;
 
   std::optional<SteadyClock::time_point> checkpoint_due_;
@@ -174,10 +178,10 @@ class Disk {
   SteadyClock::time_point retry_at_ = SteadyClock::time_point::min();
   Duration retry_delay_{};
   bool stalled_ = false;
-  std::vector<std::string> notices_;  // For the log; empty for a recovery.
-  bool trouble_logged_ = false;       // And no recovery since.
-  SteadyClock::time_point probation_ends_ = SteadyClock::time_point::min();
-  bool relapsed_ = false;  // The last trouble began on probation.
+  std::vector<std::string> health_changes_;  // Not yet logged. Empty text means a recovery.
+  bool failure_logged_ = false;              // A failure was logged, and no recovery since.
+  SteadyClock::time_point stable_at_ = SteadyClock::time_point::min();
+  bool failed_again_ = false;  // The last failure came soon after a recovery.
 
   enum class IndexState { loading, complete, checkpointed };
   IndexState index_ = IndexState::loading;

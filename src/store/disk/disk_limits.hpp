@@ -1,5 +1,7 @@
 #pragma once
 
+// The store's size limits, most of which follow from the disk budget.
+
 #include <algorithm>
 #include <cstdint>
 
@@ -8,8 +10,8 @@
 
 namespace sepia::store {
 
-// Upper bounds on what RocksDB adds to a chunk and to a table file, and on an object's share of
-// the catalog. Reclaiming ends because a rewritten file is never larger than they predict.
+// Upper bounds on what RocksDB adds to a chunk and to a table file, and on an object's share of the
+// catalog. A rewritten file is never larger than they predict, so reclaiming cannot loop for ever.
 inline constexpr std::uint32_t kChunkOverhead = 56;
 inline constexpr std::uint32_t kFileOverhead = 1200;
 inline constexpr std::uint32_t kCatalogOverhead = 72;
@@ -25,17 +27,17 @@ struct DiskLimits {
   explicit DiskLimits(std::uint64_t disk_budget) : budget(std::min(disk_budget, kGiB * kGiB)) {}
 
   std::uint64_t budget;
-  // The rest is room for dead chunks. The less of it, the more is copied to reclaim them: with a
-  // larger share, files that all empty evenly would cost more than three writes per byte.
-  // A tiny cache must also leave room for RocksDB's own files.
+  // What live objects may take. The rest is room for dead chunks, and the smaller that is, the more
+  // must be copied to reclaim them. Above this share, files that all empty evenly would cost more
+  // than three writes per byte. A tiny cache must also leave room for RocksDB's own files.
   std::uint64_t capacity = budget / 100 * 81 - std::min(budget / 100 * 4, 16 * kKiB);
-  // Space is reclaimed above the first mark, writers wait above the second, and nothing is taken
-  // above the third.
+  // Space is reclaimed above the first mark, writers wait above the second, and new objects stay in
+  // memory above the third.
   std::uint64_t reclaim_above = budget - budget / 100;
   std::uint64_t wait_above = budget + budget / 25 + 24 * kMiB;
   std::uint64_t refuse_above = budget + budget / 20 + 44 * kMiB;
 
-  // Chunks that wait in memory for a checkpoint. One starts at half of this.
+  // Writers wait once this much is in memory for a checkpoint. A checkpoint starts at half of it.
   std::uint64_t queue_bytes = std::clamp(budget / 64, 32 * kMiB, 64 * kMiB);
 
   std::uint64_t new_file_bytes = std::clamp(budget / 128, kMiB, 32 * kMiB);
@@ -50,7 +52,7 @@ struct DiskLimits {
   // RocksDB's cache while a read still uses them.
   std::uint64_t max_descriptors = max_open_tables + 48;
 
-  // For each of the write-ahead log and the manifest.
+  // The size at which RocksDB replaces its write-ahead log, and the least for its manifest.
   std::uint64_t log_bytes = std::clamp(budget / 512, 2 * kKiB, 4 * kMiB);
   // The catalog's journal is not compacted while it is smaller than this.
   std::uint64_t journal_bytes = std::min(log_bytes, 256 * kKiB);

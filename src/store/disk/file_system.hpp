@@ -1,5 +1,7 @@
 #pragma once
 
+// A wrapper around the file system that keeps RocksDB from losing tables, or needing hard links.
+
 #include <atomic>
 #include <memory>
 #include <mutex>

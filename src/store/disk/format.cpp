@@ -1,3 +1,5 @@
+// Encodes and decodes catalog values, keys, the marker file and saved states.
+
 #include "disk/format.hpp"
 
 #include <limits>
@@ -128,7 +130,7 @@ std::optional<Marker> decode_marker(std::string_view text) {
   return marker;
 }
 
-std::optional<Marker> mend_marker(std::string text) {
+std::optional<Marker> repair_marker(std::string text) {
   constexpr std::size_t kLongestMarker = 128;
   if (text.size() > kLongestMarker) return std::nullopt;
   for (char& byte : text) {

@@ -8,7 +8,7 @@
 
 #include "sepia/store/store.hpp"
 
-// What the store writes, byte for byte. docs/internals/store.md describes the same format.
+// The formats of what the store writes to disk. docs/internals/store.md describes the same format.
 namespace sepia::store {
 
 inline constexpr std::uint64_t kFormatVersion = 1;
@@ -19,7 +19,8 @@ inline constexpr int kChunkCounterBits = 40;
 inline constexpr std::uint64_t kMaxStarts = (std::uint64_t{1} << (64 - kChunkCounterBits)) - 2;
 inline constexpr ChunkNumber kNoChunk = ~ChunkNumber{0};
 
-// A column family of chunks.
+// A RocksDB column family of chunks: one for records (an id and its metadata), one for annotations,
+// and one for the bodies of each size class.
 using Family = std::uint8_t;
 inline constexpr Family kRecords = 0;
 inline constexpr Family kAnnotations = 1;
@@ -51,7 +52,7 @@ struct Placement {
   Family family = kFirstBodies;
   std::uint64_t size = 0;
   bool streamed = false;
-  // Every chunk of a streamed body. Of any other only the first, even if the body is empty.
+  // For a streamed body, every chunk. For a small body, only the first, even if the body is empty.
   std::vector<ChunkNumber> chunks;
 
   bool operator==(const Placement&) const = default;
@@ -76,7 +77,7 @@ std::optional<std::uint64_t> decode_sequence(std::string_view key);
 // numbers.
 inline constexpr std::string_view kAnchorKey = "\xff\xff\xff\xff\xff\xff\xff\xff\xff";
 
-// The file that marks a directory as a store.
+// The content of the file sepia-store, which marks a directory as a store.
 struct Marker {
   std::uint64_t seed = 0;
   std::uint64_t starts = 0;
@@ -84,8 +85,8 @@ struct Marker {
 
 std::string encode_marker(const Marker& marker);
 std::optional<Marker> decode_marker(std::string_view text);
-// The marker that `text` was before one of its bits flipped.
-std::optional<Marker> mend_marker(std::string text);
+// Finds the marker that differs from `text` in one bit, if there is one.
+std::optional<Marker> repair_marker(std::string text);
 // From the first line, which every version of the format keeps.
 std::optional<std::uint64_t> marker_version(std::string_view text);
 

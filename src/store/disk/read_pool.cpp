@@ -1,3 +1,5 @@
+// Queues disk reads, answers them in batches, and gives up those that stall.
+
 #include "disk/read_pool.hpp"
 
 #include <algorithm>
@@ -64,7 +66,7 @@ void ReadPool::answer_finished() {
   for (const auto& job : jobs) job->finish();
 }
 
-Heartbeat::State ReadPool::look() {
+Heartbeat::State ReadPool::poll() {
   using State = Heartbeat::State;
   State worst = State::idle;
   std::vector<std::shared_ptr<Job>> given_up;
@@ -73,7 +75,7 @@ Heartbeat::State ReadPool::look() {
   };
   std::unique_lock lock(mutex_);
   for (PendingRead& read : running_) {
-    const State state = read.heartbeat.look();
+    const State state = read.heartbeat.poll();
     worst = std::max(worst, state);
     if (state == State::stalled) give_up(read);
   }

@@ -36,7 +36,7 @@ class ReadPool {
   }
 
   // For the watchdog: reports the state of the slowest read, and gives up those that have stalled.
-  Heartbeat::State look();
+  Heartbeat::State poll();
   // Finishes the queued reads, and gives up later ones.
   void stop() { pool_.stop(WorkerPool::WaitingJobs::run); }
 

@@ -1,3 +1,5 @@
+// Chooses which table files to delete or rewrite next. It does no I/O.
+
 #include "disk/reclaim_plan.hpp"
 
 #include <algorithm>
@@ -8,7 +10,7 @@ namespace {
 using Families = std::vector<std::vector<Segment>>;
 
 constexpr std::size_t kMaxMergedFiles = 32;
-// Below this gain per byte copied, a rewrite wears the disk for too little.
+// A rewrite that frees less than this per byte copied is not worth the writes.
 constexpr double kLeastGain = 0.1;
 
 // Neighbouring files, and what they would become.

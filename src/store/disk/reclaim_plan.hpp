@@ -1,5 +1,7 @@
 #pragma once
 
+// The choice of which table files to delete or rewrite, to free the space of dead chunks.
+
 #include <optional>
 #include <vector>
 

@@ -1,3 +1,5 @@
+// Carries out one step of a reclaim plan, and gives up table files that prove unreadable.
+
 #include "disk/reclaimer.hpp"
 
 #include "sepia/util/log.hpp"
@@ -21,7 +23,7 @@ Reclaimer::Outcome Reclaimer::step() {
   unreadable_tries_ = 0;
   volume_.reconcile(step->family);
 
-  // Should a step ever leave its file as it was, planning again at once would spin.
+  // If a step left its file unchanged, planning again at once would choose the same step for ever.
   const TableFile& before = step->files.front();
   for (const Segment& now : volume_.log(step->family).segments()) {
     if (now.file.name == before.name) return Outcome::idle;
@@ -35,7 +37,7 @@ Reclaimer::Outcome Reclaimer::step() {
 
 // RocksDB does not say which file failed, or whether in reading or writing, so each is read again.
 Reclaimer::Outcome Reclaimer::after_failed_rewrite(const ReclaimStep& step) {
-  // Between two tries the disk has passed a probe, so a file that keeps failing is to blame.
+  // Between two tries the disk has passed a probe, so a file that keeps failing is itself bad.
   constexpr int kTries = 3;
   for (const TableFile& file : step.files) {
     const Status status =

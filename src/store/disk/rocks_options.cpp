@@ -1,3 +1,5 @@
+// RocksDB's settings for the database, the catalog and the families of chunks.
+
 #include "disk/rocks_options.hpp"
 
 #include <algorithm>
@@ -16,7 +18,7 @@ class SilentLogger final : public rocksdb::Logger {
   void Logv(const char* /*format*/, va_list /*arguments*/) override {}
 };
 
-// The memory tier and the kernel's page cache stand in for a block cache.
+// There is no block cache: the memory tier and the kernel's page cache do that job.
 std::shared_ptr<rocksdb::TableFactory> uncached_tables() {
   rocksdb::BlockBasedTableOptions table;
   table.no_block_cache = true;

@@ -4,7 +4,7 @@
 
 #include "disk/disk_limits.hpp"
 
-// How RocksDB is set up.
+// The RocksDB options of the database, and of its two kinds of column family.
 namespace sepia::store {
 
 rocksdb::DBOptions database_options(const DiskLimits& limits, rocksdb::Env* env);

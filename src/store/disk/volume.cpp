@@ -91,7 +91,7 @@ Status Volume::write_sealed_tails() {
 }
 
 void Volume::reconcile(std::size_t family) {
-  // A list of files must not overtake a later one.
+  // The lock keeps an older list of files from being applied after a newer one.
   const std::lock_guard lock(reconciling_);
   if (auto files = database_.files(static_cast<Family>(family))) {
     logs_[family].reconcile(std::move(*files));

@@ -14,8 +14,9 @@
 
 namespace sepia::store {
 
-// The stored bytes: the directory, the database, and a log for each family, kept in step. It has
-// no thread of its own and does not decide when anything happens. Thread-safe.
+// Everything on disk: the directory, the database, the catalog and a ChunkLog for each family,
+// which it keeps consistent with one another. It has no thread; Disk decides when it is written.
+// Thread-safe.
 class Volume {
  public:
   // Throws as Store::open() does.
@@ -43,8 +44,8 @@ class Volume {
 
   // These block.
   Status write_sealed_tails();
-  void reconcile(std::size_t family);
-  void measure();
+  void reconcile(std::size_t family);  // Gives a family's ChunkLog its current files.
+  void measure();                      // Updates disk_bytes() and database_memory().
 
   std::uint64_t tail_bytes() const;
   std::uint64_t disk_bytes() const;

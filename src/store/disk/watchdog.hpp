@@ -1,5 +1,7 @@
 #pragma once
 
+// Detects a stalled disk. Working threads count their progress, and a watchdog thread checks it.
+
 #include <atomic>
 #include <condition_variable>
 #include <functional>
@@ -13,8 +15,9 @@ namespace sepia::store {
 // One thread's progress through work that may hang on the disk.
 class Heartbeat {
  public:
-  // Stalls are counted in looks, not read from a clock, so a suspended process sees none.
-  static constexpr int kLooksToStall = 4;
+  // A stall is a number of polls without progress, not a time, so suspending the process causes
+  // none.
+  static constexpr int kPollsToStall = 4;
   enum class State { idle, busy, stalled };
 
   // For the working thread. The count is odd while it is busy.
@@ -23,12 +26,12 @@ class Heartbeat {
   void end() { ++count_; }
 
   // For the watching thread.
-  State look() {
+  State poll() {
     const std::uint64_t count = count_;
-    unchanged_ = count == seen_ ? std::min(unchanged_ + 1, kLooksToStall) : 0;
+    unchanged_ = count == seen_ ? std::min(unchanged_ + 1, kPollsToStall) : 0;
     seen_ = count;
     if (count % 2 == 0) return State::idle;
-    return unchanged_ == kLooksToStall ? State::stalled : State::busy;
+    return unchanged_ == kPollsToStall ? State::stalled : State::busy;
   }
 
  private:
@@ -37,11 +40,11 @@ class Heartbeat {
   int unchanged_ = 0;
 };
 
-// Calls `look` periodically after arm(), until it returns false. Otherwise its thread sleeps.
+// Calls `poll` periodically after arm(), until it returns false. Otherwise its thread sleeps.
 class Watchdog {
  public:
-  Watchdog(Duration period, std::function<bool()> look)
-      : period_(period), look_(std::move(look)), thread_([this] { run(); }) {}
+  Watchdog(Duration period, std::function<bool()> poll)
+      : period_(period), poll_(std::move(poll)), thread_([this] { run(); }) {}
   ~Watchdog() { stop(); }
 
   void arm() {
@@ -68,13 +71,13 @@ class Watchdog {
       if (wake_.wait_for(lock, period_, [&] { return stopping_; })) return;
       armed_ = false;
       lock.unlock();
-      if (look_()) armed_ = true;
+      if (poll_()) armed_ = true;
       lock.lock();
     }
   }
 
   const Duration period_;
-  const std::function<bool()> look_;
+  const std::function<bool()> poll_;
   std::mutex mutex_;
   std::condition_variable wake_;
   std::atomic<bool> armed_ = false;

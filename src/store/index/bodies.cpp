@@ -1,3 +1,5 @@
+// Implements the two kinds of stored body, and the writer of streamed ones.
+
 #include "index/bodies.hpp"
 
 #include <utility>

@@ -1,5 +1,8 @@
 #pragma once
 
+// The store's implementations of Body and Writer. A small body is held whole in memory, and a
+// streamed one is read from disk chunk by chunk.
+
 #include <atomic>
 #include <memory>
 #include <mutex>
@@ -11,7 +14,8 @@
 
 namespace sepia::store {
 
-// Tells a body from all others that its id has had. Copies read from disk share it.
+// A number that distinguishes a body from others stored under the same id. It stays the same when
+// the body is read from disk again.
 using Serial = std::uint32_t;
 Serial next_serial();
 
@@ -38,7 +42,8 @@ class SmallBody final : public StoredBody {
 
   // For HotBodies. The bytes stay the same, so both count as const.
   unsigned count_use() const { return ++uses_; }
-  // At most once. `ticket` is held for as long as the file is.
+  // At most once. `ticket` is held for as long as the file is open, which lets HotBodies count the
+  // files.
   bool move_to_file(std::shared_ptr<const void> ticket) const;
 
  private:
@@ -84,8 +89,8 @@ class StreamedBody final : public StoredBody {
   std::shared_ptr<ChunkList> chunks() const;
   // Switches to a copy of the chunks, and returns the old ones.
   std::shared_ptr<ChunkList> move_to(std::shared_ptr<ChunkList> copy);
-  // Names the object to drop should a chunk prove unreadable.
-  void belong_to(ObjectId id) { id_ = id; }
+  // Sets the object to drop if a chunk proves unreadable.
+  void set_owner(ObjectId id) { id_ = id; }
 
   Bytes chunk_in_memory(std::size_t index) const override;
   void read_chunk(std::size_t index, std::function<void(Bytes)> done) const override;
@@ -96,7 +101,8 @@ class StreamedBody final : public StoredBody {
   std::shared_ptr<ChunkList> chunks_;
 };
 
-// A chunk is readable as soon as it is appended; its callback waits to hold the caller back.
+// Writes a streamed body. A chunk is readable as soon as it is appended. Its callback is delayed
+// while the disk is behind, which slows the caller down.
 class BodyWriter final : public Writer {
  public:
   BodyWriter(std::shared_ptr<Disk> disk, Family family)

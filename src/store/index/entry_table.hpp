@@ -1,5 +1,7 @@
 #pragma once
 
+// The hash table of the store's in-memory index, and its entries.
+
 #include <cstdint>
 #include <memory>
 #include <utility>
@@ -16,7 +18,7 @@ namespace sepia::store {
 struct alignas(64) IndexEntry {
   enum class State : std::uint8_t {
     vacant,
-    staged,  // In memory until the caller decides.
+    staged,  // In memory until persist() or remove().
     dirty,   // Waits in the memory tier for the disk to accept it. Lost if it is evicted first.
     stored,
   };
@@ -38,7 +40,7 @@ struct alignas(64) IndexEntry {
   }
 
   ObjectId id = 0;
-  std::unique_ptr<MemoryEntry> resident;
+  std::unique_ptr<MemoryEntry> in_memory;
   ChunkNumber record_first = 0;
   ChunkNumber annotation_first = 0;
   ChunkNumber body_first = 0;
@@ -46,7 +48,7 @@ struct alignas(64) IndexEntry {
   std::uint32_t annotation_size = 0;
   std::uint32_t small_size = 0;
   std::uint32_t serial = 0;
-  std::uint32_t next = 0;  // The table's.
+  std::uint32_t next = 0;  // The next slot in its chain; for EntryTable.
   Family family = kFirstBodies;
   State state = State::vacant;
   bool streamed = false;
@@ -117,7 +119,7 @@ class EntryTable {
   IndexEntry& slot(std::uint32_t at) { return (*blocks_[at / kBlock])[at % kBlock]; }
   std::uint32_t& head(ObjectId id) { return heads_[mix64(resource_of(id)) & (heads_.size() - 1)]; }
 
-  // Only while no slot is vacant.
+  // Requires that no slot is vacant.
   void grow_heads() {
     heads_.assign(2 * heads_.size(), kEnd);
     for (std::uint32_t at = 0; at < used_; ++at)

@@ -1,3 +1,5 @@
+// Adds, changes and removes objects in the in-memory index, and queues each change for the disk.
+
 #include "index/index.hpp"
 
 #include <algorithm>
@@ -8,7 +10,7 @@ namespace {
 
 using State = IndexEntry::State;
 
-// The allocations around an object in memory.
+// The memory that an object takes besides its body, metadata and annotation.
 constexpr std::uint64_t kMemoryEntryOverhead = 416;
 
 ObjectPtr make_object(ObjectId id, std::string metadata, std::uint64_t size,
@@ -52,8 +54,8 @@ bool Index::find(ObjectId resource, std::vector<Variant>& entries) {
   Shard& shard = shard_of(resource);
   const std::lock_guard lock(shard.mutex);
   shard.entries.for_variants(resource_of(resource), [&](IndexEntry& entry) {
-    if (entry.resident) entry.resident->note_use();
-    entries.push_back({entry.id, entry.resident ? entry.resident->object : nullptr});
+    if (entry.in_memory) entry.in_memory->note_use();
+    entries.push_back({entry.id, entry.in_memory ? entry.in_memory->object : nullptr});
   });
   return !shard.loading;
 }
@@ -114,12 +116,13 @@ ObjectPtr Index::update(const Object& object, std::string metadata) {
     IndexEntry* entry = find_with_body(shard, object.id, serial_of(object));
     if (entry == nullptr) return nullptr;
     keep_in_memory(*entry, updated);
-    if (entry->state == State::stored && disk_->accepts(Disk::WriteKind::rest)) {
+    if (entry->state == State::stored && disk_->accepts(Disk::WriteKind::update)) {
       const Extent old = entry->record();
       write_record(*entry);
       publish(shard, *entry, {{old}});
     } else if (entry->state == State::stored) {
-      // The old metadata must not come back once the new has left memory.
+      // The disk refuses the new metadata. The old must not be read again if the new is evicted
+      // from memory, so the stored version is deleted.
       unpublish(shard, *entry);
       write_or_defer(shard, *entry);
     }
@@ -136,9 +139,9 @@ void Index::annotate(const Object& object, std::string annotation) {
     IndexEntry* entry = find_with_body(shard, object.id, serial_of(object));
     if (entry == nullptr) return;
     if (entry->state != State::stored) {
-      entry->resident->annotation = bytes;
-      keep_in_memory(*entry, entry->resident->object);
-    } else if (disk_->accepts(Disk::WriteKind::rest)) {
+      entry->in_memory->annotation = bytes;
+      keep_in_memory(*entry, entry->in_memory->object);
+    } else if (disk_->accepts(Disk::WriteKind::update)) {
       const Extent old = entry->annotation();
       entry->set_annotation(disk_->volume().append(kAnnotations, bytes));
       publish(shard, *entry, {{old}});
@@ -176,10 +179,10 @@ std::optional<EntrySnapshot> Index::snapshot(ObjectId id) const {
       .id = id,
       .serial = entry->serial,
       .size = size_of(shard, *entry),
-      .object = entry->resident ? entry->resident->object : nullptr,
+      .object = entry->in_memory ? entry->in_memory->object : nullptr,
       .record = entry->record(),
       .annotation = entry->annotation(),
-      .annotation_in_memory = entry->resident ? entry->resident->annotation : Bytes(),
+      .annotation_in_memory = entry->in_memory ? entry->in_memory->annotation : Bytes(),
       .small_body = entry->small_body(),
       .streamed_body = entry->streamed ? shard.streamed.at(id) : nullptr};
 }
@@ -197,7 +200,7 @@ ObjectPtr Index::install(const EntrySnapshot& snapshot, ObjectPtr object) {
     const std::lock_guard lock(shard.mutex);
     IndexEntry* entry = shard.entries.find(snapshot.id);
     if (entry == nullptr || !is_version(*entry, snapshot)) return nullptr;
-    if (entry->resident) return entry->resident->object;
+    if (entry->in_memory) return entry->in_memory->object;
     keep_in_memory(*entry, object);
   }
   trim_memory();
@@ -205,7 +208,7 @@ ObjectPtr Index::install(const EntrySnapshot& snapshot, ObjectPtr object) {
 }
 
 template <typename Condition>
-bool Index::lose_if(ObjectId id, Condition condition) {
+bool Index::drop_if(ObjectId id, Condition condition) {
   Shard& shard = shard_of(id);
   {
     const std::lock_guard lock(shard.mutex);
@@ -217,15 +220,15 @@ bool Index::lose_if(ObjectId id, Condition condition) {
   return true;
 }
 
-bool Index::lose(const EntrySnapshot& snapshot) {
+bool Index::drop(const EntrySnapshot& snapshot) {
   const bool lost =
-      lose_if(snapshot.id, [&](const IndexEntry& entry) { return is_version(entry, snapshot); });
+      drop_if(snapshot.id, [&](const IndexEntry& entry) { return is_version(entry, snapshot); });
   if (lost) ++damaged_objects_;
   return lost;
 }
 
-void Index::lose_body(ObjectId id, Serial serial) {
-  if (lose_if(id, [&](const IndexEntry& entry) { return entry.serial == serial; })) {
+void Index::drop_body(ObjectId id, Serial serial) {
+  if (drop_if(id, [&](const IndexEntry& entry) { return entry.serial == serial; })) {
     ++damaged_objects_;
   }
 }
@@ -233,11 +236,11 @@ void Index::lose_body(ObjectId id, Serial serial) {
 void Index::trim_memory() {
   while (const auto victim = memory_.take_victim()) {
     std::unique_ptr<MemoryEntry> leaving;  // Freed outside the lock.
-    lose_if(*victim, [&](IndexEntry& entry) {
-      if (!entry.resident || entry.state == State::staged || memory_.holds(*entry.resident)) {
+    drop_if(*victim, [&](IndexEntry& entry) {
+      if (!entry.in_memory || entry.state == State::staged || memory_.holds(*entry.in_memory)) {
         return false;
       }
-      leaving = std::move(entry.resident);
+      leaving = std::move(entry.in_memory);
       if (entry.state == State::dirty) disk_->note_dropped_write();
       return entry.state == State::dirty;
     });
@@ -305,7 +308,7 @@ IndexEntry& Index::add(Shard& shard, ObjectId id, State state, Serial serial, st
   entry.serial = serial;
   entry.streamed = streamed != nullptr;
   if (streamed) {
-    streamed->belong_to(id);
+    streamed->set_owner(id);
     shard.streamed.emplace(id, streamed);
     index_bytes_ += streamed_body_bytes(size);
   } else {
@@ -323,7 +326,7 @@ void Index::erase(Shard& shard, ObjectId id) {
   IndexEntry* entry = shard.entries.find(id);
   if (entry == nullptr) return;
   if (entry->state == State::stored) unpublish(shard, *entry);
-  if (entry->resident) memory_.forget(*entry->resident);
+  if (entry->in_memory) memory_.forget(*entry->in_memory);
   const std::uint64_t size = size_of(shard, *entry);
   ClassCount& count = counts_[class_of(size)];
   --count.objects;
@@ -335,26 +338,26 @@ void Index::erase(Shard& shard, ObjectId id) {
   shard.entries.erase(*entry);
 }
 
-// The caller owes a trim_memory(), once it has let go of the lock.
+// The caller must call trim_memory() after it has released the lock.
 void Index::keep_in_memory(IndexEntry& entry, ObjectPtr object) {
-  if (entry.resident) {
-    entry.resident->object = std::move(object);
+  if (entry.in_memory) {
+    entry.in_memory->object = std::move(object);
   } else {
-    entry.resident = std::make_unique<MemoryEntry>(std::move(object));
+    entry.in_memory = std::make_unique<MemoryEntry>(std::move(object));
   }
   if (entry.state == State::staged) return;
-  MemoryEntry& resident = *entry.resident;
-  memory_.charge(resident,
-                 kMemoryEntryOverhead + resident.object->metadata.size() + entry.small_size +
-                     resident.annotation.size(),
+  MemoryEntry& in_memory = *entry.in_memory;
+  memory_.charge(in_memory,
+                 kMemoryEntryOverhead + in_memory.object->metadata.size() + entry.small_size +
+                     in_memory.annotation.size(),
                  entry.state == State::dirty);
 }
 
 // Queues a dirty object for the disk and returns true, or leaves it for write_deferred().
 bool Index::write_or_defer(const Shard& shard, IndexEntry& entry) {
-  const ObjectPtr object = entry.resident->object;
+  const ObjectPtr object = entry.in_memory->object;
   const bool accepted =
-      disk_->accepts(entry.streamed ? Disk::WriteKind::rest : Disk::WriteKind::object);
+      disk_->accepts(entry.streamed ? Disk::WriteKind::update : Disk::WriteKind::object);
   if (accepted) {
     if (!entry.streamed) {
       const Bytes body = static_cast<const SmallBody&>(*object->body).bytes();
@@ -369,14 +372,14 @@ bool Index::write_or_defer(const Shard& shard, IndexEntry& entry) {
   return accepted;
 }
 
-// Appends what the resident has of metadata and annotation, which makes the object stored.
+// Queues the metadata and annotation of an object in memory for the disk, and marks it as stored.
 void Index::write_record(IndexEntry& entry) {
   Volume& volume = disk_->volume();
-  MemoryEntry& resident = *entry.resident;
+  MemoryEntry& in_memory = *entry.in_memory;
   entry.set_record(
-      volume.append(kRecords, Bytes(encode_record(entry.id, resident.object->metadata))));
-  if (!resident.annotation.empty()) {
-    entry.set_annotation(volume.append(kAnnotations, std::exchange(resident.annotation, {})));
+      volume.append(kRecords, Bytes(encode_record(entry.id, in_memory.object->metadata))));
+  if (!in_memory.annotation.empty()) {
+    entry.set_annotation(volume.append(kAnnotations, std::exchange(in_memory.annotation, {})));
   }
   entry.state = State::stored;
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+// The store's in-memory index of all objects.
+
 #include <array>
 #include <atomic>
 #include <mutex>
@@ -29,9 +31,9 @@ struct EntrySnapshot {
   std::shared_ptr<StreamedBody> streamed_body;
 };
 
-// Which objects there are and where, in memory. Each change is handed to the disk under the lock
-// of its shard, so the catalog sees an id's changes in the same order. Thread-safe, and never
-// blocks. Methods named as in Store keep its contract.
+// Maps each object id to the place of the object on disk and in the memory tier. Each change is
+// handed to the disk under the lock of its shard, so the catalog sees an id's changes in the same
+// order. Thread-safe, and never blocks. Methods named as in Store keep its contract.
 class Index {
  public:
   Index(const Options& options, std::shared_ptr<Disk> disk, std::function<void(ObjectId)> lost);
@@ -53,20 +55,20 @@ class Index {
   // Takes what was read for `snapshot` into the memory tier. Null if the object has changed since.
   ObjectPtr install(const EntrySnapshot& snapshot, ObjectPtr object);
   // Drops an object as lost. False if it has changed since, which explains a failed read.
-  bool lose(const EntrySnapshot& snapshot);
-  void lose_body(ObjectId id, Serial serial);
+  bool drop(const EntrySnapshot& snapshot);
+  void drop_body(ObjectId id, Serial serial);
   // Points a streamed object at a copy of its chunks, if it still has that body.
   void move_body(ObjectId id, Serial serial, std::shared_ptr<ChunkList> copy);
 
   // Adds an entry of the catalog, unless this run has already changed that id.
   void load_entry(ObjectId id, std::string_view value);
   void finish_loading();
-  // With the number of its record, which orders objects by age.
+  // An id with the chunk number of its record, which orders objects by age.
   using Listed = std::pair<ChunkNumber, ObjectId>;
   std::vector<Listed> list(bool only_restored) const;
   void rewrite_catalog();
   // Drops the objects that have a chunk in a lost file, and logs how many there were.
-  void lose_incomplete();
+  void drop_incomplete();
   // The objects dropped so far because a part of them was missing or unreadable.
   std::uint64_t damaged_objects() const { return damaged_objects_; }
 
@@ -98,7 +100,7 @@ class Index {
   Shard& shard_of(ObjectId id) const;
   std::size_t class_of(std::uint64_t size) const;
   template <typename Condition>
-  bool lose_if(ObjectId id, Condition condition);
+  bool drop_if(ObjectId id, Condition condition);
   void trim_memory();
 
   // These require the shard's lock.
@@ -117,7 +119,7 @@ class Index {
   const std::shared_ptr<Disk> disk_;
   const std::function<void(ObjectId)> lost_;
   mutable std::array<Shard, 1 << kShardBits> shards_;
-  MemoryTier memory_;  // Links the shards' residents, so it must be destroyed first.
+  MemoryTier memory_;  // Links the shards' MemoryEntries, so it must be destroyed first.
   std::vector<ClassCount> counts_;
   std::atomic<std::uint64_t> index_bytes_ = 0;
   std::atomic<std::uint64_t> damaged_objects_ = 0;

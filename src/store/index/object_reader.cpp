@@ -1,3 +1,5 @@
+// Reads objects and the catalog from disk into the index.
+
 #include "index/object_reader.hpp"
 
 #include <thread>
@@ -12,8 +14,8 @@ constexpr auto kRetryPause = std::chrono::milliseconds(250);
 
 }  // namespace
 
-// Nothing holds a small object's chunks while they are read. Should they be reclaimed meanwhile,
-// the index has changed too, and the loop looks again.
+// A small object's chunks may be reclaimed while they are read. That happens only after its index
+// entry has changed, so the loop then tries again with the new entry.
 ObjectPtr ObjectReader::load(ObjectId id) {
   while (const auto snapshot = index_.snapshot(id)) {
     ObjectPtr object = snapshot->object;
@@ -22,7 +24,7 @@ ObjectPtr ObjectReader::load(ObjectId id) {
     if (status.ok()) {
       if (ObjectPtr installed = index_.install(*snapshot, std::move(object))) return installed;
     } else if (index_.is_current(*snapshot)) {
-      if (disk_.note_failed_read(status)) index_.lose(*snapshot);
+      if (disk_.note_failed_read(status)) index_.drop(*snapshot);
       break;
     }
   }
@@ -101,7 +103,8 @@ void ObjectReader::scan(bool only_restored, const std::function<void(const Recor
     const auto records = disk_.volume().database().read_ascending(kRecords, numbers);
     for (std::size_t i = 0; i < batch.size() && !stop; ++i) {
       while (!report(batch[i].second, numbers[i], records[i], visit) && !stop) {
-        // The loading waits for the disk: an object that it left out would never be removed.
+        // Loading waits for the disk. The eviction policy would never learn of an object that it
+        // skipped, and so never remove it.
         if (!only_restored) throw Error("the cache disk cannot be read");
         std::this_thread::sleep_for(kRetryPause);
       }
@@ -128,7 +131,7 @@ bool ObjectReader::report(ObjectId id, ChunkNumber number, std::string_view reco
     }
 
     if (metadata) {
-      // An object is of use without its annotation.
+      // An unreadable annotation is left out; the object is still usable.
       Bytes annotation = snapshot->annotation_in_memory;
       volume.read(snapshot->annotation, annotation).PermitUncheckedError();
       visit({id, snapshot->size, *metadata, annotation.view()});
@@ -137,7 +140,7 @@ bool ObjectReader::report(ObjectId id, ChunkNumber number, std::string_view reco
     if (!index_.is_current(*snapshot)) continue;
     if (status.ok()) status = Status::Corruption("the metadata is another object's");
     if (!disk_.note_failed_read(status)) return false;
-    index_.lose(*snapshot);
+    index_.drop(*snapshot);
   }
   return true;
 }

@@ -18,7 +18,7 @@ class ObjectReader {
   ObjectPtr load(ObjectId id);
   // Reads one resource's entries of the catalog into the index.
   void discover(ObjectId resource);
-  // Reads all of the catalog into the index, or as much as precedes any damage.
+  // Reads all of the catalog into the index. If it is damaged, waits for it to be repaired.
   void load_catalog(const std::atomic<bool>& stop);
   // Visits objects in the order of their records, until `stop` is set.
   void scan(bool only_restored, const std::function<void(const Record&)>& visit,

@@ -1,3 +1,5 @@
+// Copies a streamed body to the family of its size class, and points the index at the copy.
+
 #include "index/size_class_migrator.hpp"
 
 #include <future>

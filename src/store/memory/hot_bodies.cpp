@@ -1,3 +1,5 @@
+// Counts the uses of larger bodies in the memory tier, and moves the popular ones to memory files.
+
 #include "memory/hot_bodies.hpp"
 
 #include <algorithm>

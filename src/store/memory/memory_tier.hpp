@@ -1,5 +1,7 @@
 #pragma once
 
+// The memory tier: the objects that are kept in memory, and the order in which they are evicted.
+
 #include <atomic>
 #include <mutex>
 #include <optional>
@@ -10,9 +12,9 @@
 
 namespace sepia::store {
 
-// An object in memory. The index owns it, and guards it with the lock of its shard.
+// An object in the memory tier. The index owns it, and guards it with the lock of its shard.
 struct MemoryEntry : boost::intrusive::list_base_hook<> {
-  explicit MemoryEntry(ObjectPtr resident) : id(resident->id), object(std::move(resident)) {}
+  explicit MemoryEntry(ObjectPtr in_memory) : id(in_memory->id), object(std::move(in_memory)) {}
 
   void note_use() {
     constexpr std::uint8_t kMaxUses = 3;

@@ -138,7 +138,7 @@ void Database::delete_unlisted_catalog_tables() const {
 }
 
 Status Database::rebuild(const std::function<bool(const FoundTable&)>& wanted) {
-  const auto lock = exclude();
+  const auto lock = lock_exclusive();
   close_locked();
   std::vector<FoundTable> tables;
   std::vector<std::string> damaged;

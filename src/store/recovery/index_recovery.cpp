@@ -1,4 +1,4 @@
-// The parts of Index that fill it from the catalog, and that mend either after damage.
+// The part of Index that fills it from the catalog, and drops the objects whose files are lost.
 
 #include <algorithm>
 
@@ -82,7 +82,7 @@ void Index::rewrite_catalog() {
   }
 }
 
-void Index::lose_incomplete() {
+void Index::drop_incomplete() {
   const Volume& volume = disk_->volume();
   std::uint64_t count = 0;
   for (Shard& shard : shards_) {

@@ -1,3 +1,5 @@
+// Tests that a cache written by the first release is still served in full.
+
 #include "scenario/scenario.hpp"
 #include "support/cache_probes.hpp"
 #include "support/reports.hpp"

@@ -1,3 +1,5 @@
+// Tests that a stored cache stays usable after its size, size classes or policy change.
+
 #include "scenario/scenario.hpp"
 #include "support/cache_probes.hpp"
 #include "support/versioned_site.hpp"
@@ -20,7 +22,7 @@ class ChangedSettings : public Scenario {
     start(settings, [](config::Settings& all) { all.cache.store.checkpoint_interval = 20ms; });
     settle();
   }
-  // Checks each of them.
+  // Counts the objects that are hits, and checks their bodies.
   std::uint64_t stored_objects() {
     std::uint64_t stored = 0;
     for (std::uint64_t object = 0; object < kObjects; ++object) {

@@ -1,3 +1,5 @@
+// Tests the whole proxy on a disk that loses power, gives I/O errors or stalls.
+
 #include <spdlog/sinks/ringbuffer_sink.h>
 #include <spdlog/spdlog.h>
 
@@ -61,7 +63,8 @@ TEST_F(OnFaultyDisk, PowerLossesUnderLoadBreakNoPromise) {
       stop();
       disk.restore_power(random());
     }
-    // Frequent checkpoints give the power more to interrupt. A long round has the usual ones.
+    // Frequent checkpoints make it likely that the power fails during one. A long round uses the
+    // default interval.
     const bool is_long = round % 50 == 10;
     start_on_disk(settings,
                   is_long ? store::Options{} : store::Options{.checkpoint_interval = 20ms});
@@ -89,7 +92,7 @@ TEST_F(OnFaultyDisk, PowerLossesUnderLoadBreakNoPromise) {
 
 class DiskOutage : public OnFaultyDisk, public testing::WithParamInterface<FaultyDisk::Fault> {
  protected:
-  // Object 0 outweighs the sockets' buffers, so it is still being read when the fault begins.
+  // Object 0 is larger than the sockets' buffers, so it is still being read when the fault begins.
   static std::size_t size_of(std::uint64_t object, std::uint64_t version) {
     return object == 0 ? 16 * kMiB : size_in_every_class(object, version);
   }

@@ -1,3 +1,6 @@
+// Tests how the proxy uses the store: size limits, restarts, and downloads and hits during disk
+// faults.
+
 #include "sepia/util/hash.hpp"
 
 #include "scenario/file_server.hpp"
@@ -141,7 +144,7 @@ TEST_F(Storage, AHitThatBecomesUnreadableIsFinishedFromTheOriginOnlyIfUnchanged)
   const std::string body = pattern(32 * kMiB);
   for (const bool changed : {false, true}) {
     disk.set(Fault::none);
-    start();  // The store would take a while to trust its disk again.
+    start();  // Otherwise the store would wait before it retries the disk.
     const std::string path = changed ? "/changed" : "/same";
     origin.on(path, file_server(body, storable));
     get(path);

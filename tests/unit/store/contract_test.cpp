@@ -1,3 +1,5 @@
+// Tests what store.hpp promises, on a disk that works.
+
 #include "store_fixture.hpp"
 
 namespace sepia::store {

@@ -1,3 +1,5 @@
+# What the store's unit tests need besides the defaults, and the store_bench program.
+
 target_link_libraries(store_tests PRIVATE PkgConfig::rocksdb absl::btree)
 target_compile_definitions(store_tests PRIVATE
   SEPIA_STORE_FORMAT_1="${CMAKE_CURRENT_LIST_DIR}/format-1")

@@ -1,5 +1,7 @@
 #pragma once
 
+// The fixture and helpers that the store's unit tests share.
+
 #include <fstream>
 #include <future>
 #include <map>

@@ -1,3 +1,5 @@
+// Tests the store on a disk that fills, gives I/O errors or stalls.
+
 #include "sepia/util/error.hpp"
 
 #include "unit/store/store_fixture.hpp"
@@ -10,7 +12,7 @@ using namespace std::chrono_literals;
 class Faults : public StoreTest {
  protected:
   bool failing() const { return !store->stats().disk_failure.empty(); }
-  void expect_one_notice_each_way() {
+  void expect_one_failure_and_one_recovery_logged() {
     EXPECT_TRUE(eventually([&] { return logged("works again") != 0; }));
     EXPECT_EQ(logged("nothing is stored on it"), 1);
     EXPECT_EQ(logged("works again"), 1);
@@ -45,7 +47,7 @@ TEST_P(WriteFaults, WhatWasAcceptedStaysReadableAndIsWrittenOnceTheDiskRecovers)
   disk.set(Fault::none);
   store->settle();
   EXPECT_FALSE(failing());
-  expect_one_notice_each_way();
+  expect_one_failure_and_one_recovery_logged();
   lose_power();
   open();
   EXPECT_TRUE(has(id_of(1)));
@@ -125,7 +127,7 @@ TEST_F(Faults, TheStoreResumesByItselfAndKeepsObjectsInMemoryMeanwhile) {
   put(id_of(3), 6000);
   EXPECT_THAT(lost(), IsEmpty());
   EXPECT_TRUE(has(id_of(2)));
-  expect_one_notice_each_way();
+  expect_one_failure_and_one_recovery_logged();
 }
 
 // The probe succeeds each time, as on a disk with a little room left, so the database is reopened.
@@ -162,7 +164,7 @@ TEST_F(Faults, AFileSystemWithoutHardLinksStoresAndRebuilds) {
   EXPECT_TRUE(has(id_of(1)));
 }
 
-TEST_F(Faults, ADiskThatFailsByTurnsDoesNotFillTheLog) {
+TEST_F(Faults, ADiskThatFailsRepeatedlyDoesNotFillTheLog) {
   open();
   for (std::uint64_t i = 0; i < 5; ++i) {
     put(id_of(i), 100);
@@ -178,7 +180,7 @@ TEST_F(Faults, ADiskThatFailsByTurnsDoesNotFillTheLog) {
   EXPECT_EQ(logged("works again"), 1);
 }
 
-TEST_F(Faults, ARecoveryFromARelapseIsLoggedOnceItLasts) {
+TEST_F(Faults, ARecoveryFromARepeatedFailureIsLoggedOnceItLasts) {
   options.stall_timeout = 100ms;
   open();
   for (std::uint64_t i = 0; i < 2; ++i) {
@@ -221,7 +223,7 @@ TEST_F(Faults, ReadErrorsCostOneObjectAndNotTheCache) {
   store->settle();
   EXPECT_THAT(lost(), ElementsAre(id_of(0)));
   for (std::uint64_t i = 1; i < 5; ++i) EXPECT_TRUE(has(id_of(i)));
-  expect_one_notice_each_way();
+  expect_one_failure_and_one_recovery_logged();
 }
 
 TEST_F(Faults, AScanDuringReadErrorsStopsAndKeepsTheObjects) {

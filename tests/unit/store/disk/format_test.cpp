@@ -1,3 +1,5 @@
+// Tests that the bytes of disk format 1 never change, and that malformed ones are refused.
+
 #include "disk/format.hpp"
 
 #include "unit/store/store_fixture.hpp"

@@ -1,3 +1,5 @@
+// Tests that the space of removed objects is reclaimed, and disk use keeps to the budget.
+
 #include <random>
 
 #include "disk/reclaim_plan.hpp"

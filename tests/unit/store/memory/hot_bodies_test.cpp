@@ -1,3 +1,5 @@
+// Tests the moving of popular bodies to memory files.
+
 #include "memory/hot_bodies.hpp"
 
 #include <sys/resource.h>

@@ -1,3 +1,5 @@
+// Tests what the store keeps after a power loss or a kill at any moment.
+
 #include <csignal>
 #include <random>
 
@@ -13,8 +15,8 @@
 namespace sepia::store {
 namespace {
 
-// A run changes objects in steps, and tells which steps are promised to be durable. Each step
-// follows from its number, so whoever knows how far the run got can check what it left behind.
+// A run changes objects in steps, and reports which steps must be durable by now. What a step does
+// is computed from its number, so the store can be checked given only how far the run got.
 class Crash : public StoreTest {
  protected:
   static constexpr std::uint64_t kObjects = 24;
@@ -39,8 +41,8 @@ class Crash : public StoreTest {
 
   Crash() { options.disk_budget = 2200 * kKiB; }
 
-  // Takes steps until `tell` returns false.
-  void run(std::uint64_t first, const std::function<bool(Progress)>& tell) {
+  // Takes steps until `report` returns false.
+  void run(std::uint64_t first, const std::function<bool(Progress)>& report) {
     Progress progress{first, first};
     do {
       const Step step(progress.done);
@@ -50,7 +52,7 @@ class Crash : public StoreTest {
       if (!store->stats().disk_failure.empty()) return;
       ++progress.done;
       if (step.settles) progress.settled = progress.done;
-    } while (tell(progress));
+    } while (report(progress));
   }
 
   void check_after(std::uint64_t first, Progress progress) {
@@ -141,15 +143,15 @@ TEST_F(Crash, AKillAtAnyMomentKeepsThePromises) {
     child_end.reset();
 
     Progress reached{first, first};
-    const auto hear = [&] { return ::read(reports.get(), &reached, sizeof reached) > 0; };
+    const auto read_report = [&] { return ::read(reports.get(), &reached, sizeof reached) > 0; };
     const std::uint64_t fatal_step = first + 1 + random() % 80;
-    while (reached.done < fatal_step && hear()) continue;
+    while (reached.done < fatal_step && read_report()) continue;
     std::this_thread::sleep_for(std::chrono::microseconds(random() % 3000));
     ::kill(child, SIGKILL);
     int status = 0;
     ::waitpid(child, &status, 0);
     ASSERT_TRUE(WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL);
-    while (hear()) continue;
+    while (read_report()) continue;
     ASSERT_NO_FATAL_FAILURE(check_after(first, reached)) << "round " << round;
   }
   expect_no_leak();

@@ -1,3 +1,5 @@
+// Tests particular kinds of damage to stored files, including two files at once.
+
 #include <random>
 
 #include "support/stress.hpp"
@@ -171,7 +173,7 @@ TEST_F(Damage, AMarkerFromABackupIsReplacedByItsCopy) {
   EXPECT_TRUE(has(id_of(1)));
 }
 
-TEST_F(Damage, AFlippedBitInTheMarkerIsMendedEvenIfItLooksLikeANewerVersion) {
+TEST_F(Damage, AFlippedBitInTheMarkerIsRepairedEvenIfItLooksLikeANewerVersion) {
   open();
   put(id_of(1), 100);
   const std::size_t version_digit = std::strlen("sepia-store ");
@@ -184,7 +186,7 @@ TEST_F(Damage, AFlippedBitInTheMarkerIsMendedEvenIfItLooksLikeANewerVersion) {
   EXPECT_EQ(logged("has a flipped bit"), 3);
 }
 
-TEST_F(Damage, ALogThatLosesAPurgeIsMadeGoodFromTheJournal) {
+TEST_F(Damage, APurgeThatTheLogLosesIsRestoredFromTheJournal) {
   const std::vector<std::function<void(const fs::path&)>> harms{
       [](const fs::path& log) { fs::remove(log); },
       [](const fs::path& log) { fs::resize_file(log, 10); },
@@ -231,7 +233,7 @@ TEST_F(Damage, APurgeHoldsWhicheverTwoOfItsThreeRecordsAreLost) {
 }
 
 // The log goes on after the part that is lost, so the catalog has a hole and not a lost end.
-TEST_F(Damage, AManifestThatLosesAPurgeIsMadeGoodFromTheJournal) {
+TEST_F(Damage, APurgeThatTheManifestLosesIsRestoredFromTheJournal) {
   options.disk_budget = kMiB;  // For a short log, which is soon turned into a table.
   open();
   for (std::uint64_t i = 0; i < 3; ++i) put(id_of(i), 100);

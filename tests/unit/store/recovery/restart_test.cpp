@@ -1,3 +1,5 @@
+// Tests reopening a store: loading the index, changed settings, and directories that are refused.
+
 #include <sys/stat.h>
 
 #include "sepia/util/error.hpp"
