@@ -220,7 +220,7 @@ double cpu_per_disk_hit(Store& store, std::uint64_t count) {
 
 double cpu_per_find(Store& store, std::uint64_t count) {
   constexpr int kFinds = 2000000;
-  std::vector<Entry> entries;
+  std::vector<Variant> entries;
   const double before = cpu_seconds();
   for (int i = 0; i < kFinds; ++i) store.find(id_of(mix64(i) % count), entries);
   return (cpu_seconds() - before) / kFinds;
