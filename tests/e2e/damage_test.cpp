@@ -113,15 +113,18 @@ class DamagedCache : public testing::Test {
 
 // scripts/stress-disk.sh harms every file in every manner, several times.
 TEST_F(DamagedCache, NoHarmToAnyFileGivesAWrongByteUndoesAPurgeOrStopsTheStart) {
-  const std::uint64_t rounds = stress_setting("ROUNDS", 1);
-  const std::vector<Path> victims = files(rounds > 1);
+  // Each round has one manner. The second removes files, which must cost some objects.
+  constexpr std::array<std::uint64_t, 4> kManners{2, 0, 3, 1};
+  const std::uint64_t asked = stress_setting("ROUNDS", 1);
+  const std::uint64_t rounds = std::max<std::uint64_t>(asked, 2);
+  const std::vector<Path> victims = files(asked > 1);
   ASSERT_THAT(victims, testing::Contains(testing::ResultOf([](const Path& p) { return p.string(); },
                                                            testing::HasSubstr("sepia-state"))));
   for (std::uint64_t round = 0; round < rounds; ++round) {
     for (const Path& file : victims) {
       std::filesystem::remove_all(cache_);
       std::filesystem::copy(sound_, cache_, std::filesystem::copy_options::recursive);
-      const std::string done = harm(cache_ / file, (round + 2) % 4);
+      const std::string done = harm(cache_ / file, kManners.at(round % kManners.size()));
       SCOPED_TRACE(fmt::format("seed {}: {} {}", seed_, file.string(), done));
       ASSERT_NO_FATAL_FAILURE(
           expect_every_object_right(file.extension() == ".sst" && !is_catalog(sound_ / file)));
