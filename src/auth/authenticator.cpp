@@ -121,8 +121,7 @@ class Authenticator::Impl {
     return attempt;
   }
 
-  // Queues the attempt and moves from `done`. Returns false, and leaves `done`, if there is no
-  // room.
+  // Queues the attempt and moves from `done`. Without room, returns false and leaves `done` alone.
   bool enqueue(std::shared_ptr<const Users> users, Attempt attempt,
                std::function<void(Login)>& done) {
     const std::scoped_lock lock(mutex_);

@@ -24,8 +24,11 @@ std::string_view next_element(std::string_view& list) {
 std::size_t token_length(std::string_view text) {
   static constexpr auto kInToken = [] {
     std::array<bool, 256> table{};
-    for (char c = '0'; c <= 'z'; ++c) table[c] = is_alpha(c) || is_digit(c);
-    for (const char c : std::string_view("!#$%&'*+-.^_`|~")) table[c] = true;
+    constexpr std::string_view kPunctuation = "!#$%&'*+-.^_`|~";
+    for (std::size_t byte = 0; byte < table.size(); ++byte) {
+      const auto c = static_cast<char>(byte);
+      table[byte] = is_alpha(c) || is_digit(c) || kPunctuation.find(c) != std::string_view::npos;
+    }
     return table;
   }();
   std::size_t length = 0;

@@ -3,6 +3,7 @@
 // Owning pointers and error handling for OpenSSL's objects, and helpers that the client and server
 // sides share.
 
+#include <array>
 #include <filesystem>
 #include <memory>
 #include <string>

@@ -42,7 +42,7 @@ class HttpsCaching : public testing::Test {
     return curl({"-x", sepia.proxy_url(), "--cacert", our_root(), url});
   }
 
-  // Stops the proxy.
+  // Stops the proxy, so that its access log is complete.
   void expect_miss_then_hit(SepiaProcess& sepia, const std::string& name) {
     ASSERT_EQ(sepia.stop(), 0) << sepia.errors();
     EXPECT_THAT(lines_of(sepia.output(), name),

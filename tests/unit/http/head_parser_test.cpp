@@ -44,8 +44,7 @@ std::vector<std::string> doubtful_framing_lines() {
           "Transfer-Encoding:\n chunked",
           "A: 1\n\ttransfer-encoding: chunked",
           "A: 1\rContent-Length: 5",
-          "A: 1\x01"
-          "Content-Length: 5"};
+          "A: 1\1Content-Length: 5"};
 }
 
 TEST(HeadEnd, IsTheFirstBlankLineHoweverTheBytesArrive) {
