@@ -21,6 +21,6 @@ if [[ $(ulimit -Hn) != unlimited ]] && (($(ulimit -Hn) < needed)); then
 fi
 
 export SEPIA_STRESS_CLIENTS=$clients SEPIA_STRESS_ORIGINS=$origins SEPIA_STRESS_SEED=$seed
-export SEPIA_STRESS_EACH_HABIT=1 SEPIA_STRESS_QUIET_MS=2000
+export SEPIA_STRESS_EACH_BEHAVIOUR=1 SEPIA_STRESS_QUIET_MS=2000
 export SEPIA_STRESS_BOMB_MIB=1024 SEPIA_STRESS_PAGE_MIB=128
 exec timeout 30m "$root/build/tests/load_tests" --gtest_filter='-Soak.*'

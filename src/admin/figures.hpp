@@ -3,9 +3,11 @@
 // Formats the bodies of the JSON API and of /metrics. The field and metric names are a public
 // contract, listed in docs/reference/admin.md.
 
+#include <array>
 #include <string>
 #include <string_view>
 
+#include "sepia/admin/process_status.hpp"
 #include "sepia/cache/reports.hpp"
 #include "sepia/telemetry/metrics.hpp"
 
@@ -15,9 +17,24 @@ namespace sepia::admin {
 struct Figures {
   telemetry::Snapshot traffic;
   cache::Stats cache;
+  MemoryReport memory;
   std::uint64_t dropped_access_lines = 0;
   std::uint64_t dropped_diagnostic_lines = 0;
 };
+
+// The parts of the memory in use, by their names in the API and the metrics.
+inline std::array<std::pair<std::string_view, std::uint64_t>, 7> memory_parts(
+    const MemoryReport& memory) {
+  const std::uint64_t named = memory.buffers + memory.fills + memory.memory_tier + memory.index +
+                              memory.write_queue + memory.page_parser;
+  return {{{"buffers", memory.buffers},
+           {"fills", memory.fills},
+           {"memory_tier", memory.memory_tier},
+           {"index", memory.index},
+           {"write_queue", memory.write_queue},
+           {"page_parser", memory.page_parser},
+           {"other", memory.used - std::min(named, memory.used)}}};
+}
 
 std::string metrics_text(const Figures& figures);
 

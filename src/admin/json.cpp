@@ -111,6 +111,7 @@ json::object describe_cache(const cache::Stats& stats) {
           {"disk_failure", text_or_null(stats.store.disk_failure)},
           {"read_errors", stats.store.read_errors},
           {"write_errors", stats.store.write_errors},
+          {"dropped_writes", stats.dropped_writes},
           {"fills", stats.fills},
           {"followers", stats.followers},
           {"pending", stats.pending},
@@ -119,6 +120,13 @@ json::object describe_cache(const cache::Stats& stats) {
           {"dropped_hit_events", stats.dropped_hit_events},
           {"partitions", array_of(stats.partitions, describe_partition)},
           {"size_classes", array_of(stats.store.classes, describe_size_class)}};
+}
+
+json::object describe_memory(const MemoryReport& memory) {
+  json::object parts;
+  for (const auto& [part, bytes] : memory_parts(memory)) parts[part] = bytes;
+  return {
+      {"budget_bytes", memory.budget}, {"used_bytes", memory.used}, {"parts", std::move(parts)}};
 }
 
 json::object describe_analysis(const semantics::Stats& stats) {
@@ -219,6 +227,7 @@ std::string stats_json(const Figures& figures) {
        {"uptime_seconds", whole_seconds(traffic.taken - traffic.started)},
        {"traffic", describe_totals(traffic)},
        {"cache", describe_cache(figures.cache)},
+       {"memory", describe_memory(figures.memory)},
        {"analysis", describe_analysis(figures.cache.analysis)},
        {"prefetch", describe_prefetch(figures.cache.prefetch)},
        {"not_stored", array_of(traffic.not_stored, describe_not_stored)},

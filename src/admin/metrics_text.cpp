@@ -50,6 +50,14 @@ void add_disk_health(SampleList& out, const store::Stats& store) {
   }
 }
 
+void add_memory(SampleList& out, const MemoryReport& memory) {
+  out.add("memory_budget_bytes", "The budget that limits.memory gives.", memory.budget);
+  for (const auto& [part, bytes] : memory_parts(memory)) {
+    out.add("memory_used_bytes", "Resident memory, by what holds it.", bytes,
+            {{"part", std::string(part)}});
+  }
+}
+
 void add_activity(SampleList& out, const cache::Stats& stats) {
   out.add("cache_fills", "Fetches under way that may be stored.", stats.fills);
   out.add("cache_followers", "Requests that share those fetches.", stats.followers);
@@ -61,6 +69,8 @@ void add_activity(SampleList& out, const cache::Stats& stats) {
   }
   out.add("cache_dropped_hit_events_total", "Hits that an overloaded policy did not hear of.",
           stats.dropped_hit_events);
+  out.add("cache_dropped_writes_total", "Responses not stored because the disk failed or lagged.",
+          stats.dropped_writes);
 }
 
 void add_partitions(SampleList& out, const cache::Stats& stats) {
@@ -104,6 +114,7 @@ std::string metrics_text(const Figures& figures) {
           {{"version", SEPIA_VERSION}, {"policy", figures.cache.policy}});
   add_space(out, figures.cache);
   add_disk_health(out, figures.cache.store);
+  add_memory(out, figures.memory);
   add_activity(out, figures.cache);
   add_partitions(out, figures.cache);
   add_analysis(out, figures.cache.analysis);

@@ -145,11 +145,21 @@ net::Task<Reply> Routes::health() {
                     state == ProxyState::stopping ? "stopping\n" : "unresponsive\n"};
   }
   co_await run_in(health_checks_, kHealthCheckTimeout, [this] {
-    disk_failed_ = !services_.cache.stats().store.disk_failure.empty();
+    const cache::Stats stats = services_.cache.stats();
+    disk_failed_ = !stats.store.disk_failure.empty();
+    dropping_writes_ = stats.is_dropping_writes;
     return Reply{};
   });
-  co_return Reply{200, kPlainText,
-                  disk_failed_ ? "ok\nwarning: the disk cache has failed\n" : "ok\n"};
+  std::string body = "ok\n";
+  if (disk_failed_) {
+    body += "warning: the disk cache has failed\n";
+  } else if (dropping_writes_) {
+    body += "warning: some responses were not stored because the disk could not take them\n";
+  }
+  const ProcessStatus status = services_.process_status();
+  if (status.memory.is_exhausted) body += "warning: the memory budget is used up\n";
+  if (!status.dns_works) body += "warning: no name server answers\n";
+  co_return Reply{200, kPlainText, std::move(body)};
 }
 
 net::Task<Reply> Routes::read(std::string_view path, std::string_view query) {
@@ -212,6 +222,7 @@ Figures Routes::gather() const {
   return {
       .traffic = services_.metrics.snapshot(),
       .cache = services_.cache.stats(),
+      .memory = services_.process_status().memory,
       .dropped_access_lines = services_.access_log.dropped_lines(),
       .dropped_diagnostic_lines =
           services_.diagnostics != nullptr ? services_.diagnostics->dropped_lines() : 0,

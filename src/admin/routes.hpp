@@ -51,7 +51,8 @@ class Routes {
   const Services services_;
   const Guard& guard_;
   const std::atomic<ProxyState>& proxy_state_;
-  std::atomic<bool> disk_failed_ = false;  // As last seen.
+  std::atomic<bool> disk_failed_ = false;  // As last seen, and so is the next.
+  std::atomic<bool> dropping_writes_ = false;
   std::atomic<bool> stopping_ = false;
   // Declared last, so that their jobs end before the other members are destroyed. Together they
   // accept fewer jobs than the listener accepts connections.

@@ -48,6 +48,9 @@ std::string head_for(const Reply& reply, bool keep_alive) {
 std::optional<Reply> refuse_unreadable(net::HeadStatus status, const http::RequestHead& request) {
   if (status == net::HeadStatus::line_too_long) return error_reply(414, "the URL is too long");
   if (status == net::HeadStatus::too_large) return error_reply(431, "the header is too large");
+  if (status == net::HeadStatus::too_many_lines) {
+    return error_reply(431, "the header has too many lines");
+  }
   if (status != net::HeadStatus::ok) return error_reply(400, "expected an HTTP/1 request");
   if (http::request_framing(request).has_body()) {
     return error_reply(400, "expected no request body; parameters go in the query");
@@ -75,7 +78,8 @@ class Server::Impl {
 
   void start(const Services& services) {
     routes_.emplace(loop_.get_executor(), services, guard_, proxy_state_);
-    net::spawn(loop_.get_executor(), accept_all());
+    const net::Executor executor = loop_.get_executor();
+    net::spawn(executor, net::restart_on_exception(executor, [this] { return accept_all(); }));
     thread_ = std::thread([this] { loop_.run(); });
   }
 

@@ -26,7 +26,7 @@ JoinableFills find_joinable_fills(const Core& core, const FillTable::Locked& tab
   JoinableFills joinable{.expected_id = expected_id};
   table.for_each([&](const std::shared_ptr<Fill>& fill) {
     if (!fill->is_storing() || fill->key != key || fill->is_stalled()) return;
-    if (fill->meta.answers(request)) joinable.arriving = fill;
+    if (fill->meta.answers(request, core.ids.seed())) joinable.arriving = fill;
     const std::string_view vary = fill->meta.vary;
     joinable.expected_id =
         core.ids.variant(fill->resource, vary, http::variant_selector(vary, request.fields));
@@ -41,12 +41,13 @@ JoinableFills find_joinable_fills(const Core& core, const FillTable::Locked& tab
   return joinable;
 }
 
-std::shared_ptr<Fill> new_fill(std::string_view key, ObjectId id, bool leads) {
+std::shared_ptr<Fill> new_fill(Core& core, std::string_view key, ObjectId id, bool leads) {
   auto fill = std::make_shared<Fill>();
   fill->key = key;
   fill->resource = resource_of(id);
   fill->id = id;
   fill->leads = leads;
+  fill->spool = std::make_shared<Spool>(core.fill_resources);
   return fill;
 }
 
@@ -55,8 +56,8 @@ std::shared_ptr<Fill> new_fill(std::string_view key, ObjectId id, bool leads) {
 Core::Core(const Options& given, const Clock& time)
     : options(given),
       clock(time),
-      fill_memory(options.fill_memory),
       store(store::Store::open(options.store)),
+      fill_resources(*store, options.fill_memory),
       ids(store->hash_seed()),
       max_object_size(std::min(options.max_object_size.value_or(options.store.disk_budget / 2),
                                store->capacity())),
@@ -69,6 +70,7 @@ Core::Core(const Options& given, const Clock& time)
 // The order matters: the analyzer calls the eviction manager, which calls the store. The store also
 // calls the eviction manager until that has stopped.
 Core::~Core() {
+  fill_resources.readers.stop(WorkerPool::WaitingJobs::run);
   analyzer.reset();
   eviction_manager.stop();
   store.reset();
@@ -90,6 +92,20 @@ const Options& Cache::options() const {
 
 PrefetchTracker& Cache::prefetches() {
   return core_->prefetches;
+}
+
+std::uint64_t Cache::max_descriptors() const {
+  return core_->store->max_descriptors();
+}
+
+MemoryUse Cache::memory_use() const {
+  const FillResources& fills = core_->fill_resources;
+  return {core_->store->memory_use(), fills.spool_memory.used() + fills.staged_memory.used()};
+}
+
+void Cache::set_memory_limits(std::uint64_t memory_tier, std::uint64_t fills) {
+  core_->store->set_memory_budget(memory_tier);
+  core_->fill_resources.set_memory(fills);
 }
 
 Lookup Cache::look_up(std::string_view key, const http::RequestHead& request) {
@@ -117,7 +133,7 @@ Claim Cache::claim(const Lookup& lookup, const CollapseOptions& collapse) {
   if (collapse.may_look_again && core_->fills.epoch(lookup.resource_) != lookup.fill_epoch_) {
     return LookAgain{};
   }
-  auto fill = new_fill(lookup.key_, joinable.expected_id, collapse.may_lead);
+  auto fill = new_fill(*core_, lookup.key_, joinable.expected_id, collapse.may_lead);
   table.add(fill);
   return CacheWriter(*core_, std::move(fill));
 }
@@ -136,7 +152,7 @@ std::optional<CacheWriter> Cache::claim_background(const Lookup& lookup) {
       std::ranges::count(lookup.passed_over_, joinable.expected_id) == 0) {
     return std::nullopt;
   }
-  auto fill = new_fill(lookup.key_, joinable.expected_id, true);
+  auto fill = new_fill(*core_, lookup.key_, joinable.expected_id, true);
   fill->background = !lookup.cached_;
   table.add(fill);
   return CacheWriter(*core_, std::move(fill));

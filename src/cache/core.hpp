@@ -9,7 +9,6 @@
 
 #include "eviction/eviction_manager.hpp"
 #include "fill/fill_table.hpp"
-#include "fill/quota.hpp"
 #include "keys/id_hasher.hpp"
 
 namespace sepia::cache {
@@ -23,12 +22,21 @@ struct Core {
 
   // Removes an object from the store, and tells the eviction policy.
   void remove(ObjectId id);
+  void count_dropped_fill() {
+    ++dropped_fills;
+    last_dropped_fill = clock.now();
+  }
 
   const Options options;
   const Clock& clock;
-  Quota fill_memory;
-  FillTable fills;
   std::unique_ptr<store::Store> store;
+  FillResources fill_resources;
+  FillTable fills;
+  // The bytes of small objects that were stored without waiting since the store's backlog began.
+  std::atomic<std::uint64_t> bytes_past_backlog = 0;
+  // Responses that were not stored because the disk failed or could not keep up.
+  std::atomic<std::uint64_t> dropped_fills = 0;
+  std::atomic<Time> last_dropped_fill = Time();
   const IdHasher ids;
   const std::uint64_t max_object_size;
   PrefetchTracker prefetches;

@@ -120,11 +120,16 @@ Stats Cache::stats() {
   stats.prefetch = core_->prefetches.stats();
   core_->eviction_manager.report(stats);
   stats.store = core_->store->stats();
+  stats.dropped_writes = stats.store.dropped_writes + core_->dropped_fills;
+  stats.is_dropping_writes =
+      stats.store.dropping_writes ||
+      core_->clock.now() - core_->last_dropped_fill.load() < std::chrono::minutes(1);
   if (core_->analyzer) stats.analysis = core_->analyzer->stats();
   return stats;
 }
 
 void Cache::wait_until_idle() {
+  core_->fill_resources.readers.wait_until_idle();
   if (core_->analyzer) core_->analyzer->wait_until_idle();
   core_->eviction_manager.drain();
 }

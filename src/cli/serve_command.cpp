@@ -16,6 +16,7 @@
 #include "sepia/util/error.hpp"
 
 #include "serve_flags.hpp"
+#include "startup_check.hpp"
 
 namespace sepia::cli {
 namespace {
@@ -110,15 +111,6 @@ void serve(const config::Sources& sources) {
   exit_after(std::max(settings.proxy.timeouts.shutdown, proxy::Timeouts{}.shutdown) + kClosingTime);
 }
 
-// Checks that the access log is writable without opening it. Opening might create a file that the
-// service's own user cannot write.
-void check_log_path(const std::filesystem::path& path) {
-  if (path.empty() || path == "-" || path == "none") return;
-  if (::access(path.c_str(), W_OK) == 0) return;
-  if (errno == ENOENT && ::access(path.parent_path().c_str(), W_OK | X_OK) == 0) return;
-  throw Error("log.access: cannot write {}: {}", path.string(), errno_text(errno));
-}
-
 }  // namespace
 
 void add_serve_command(CLI::App& app) {
@@ -136,7 +128,8 @@ void add_check_config_command(CLI::App& app) {
       command.add_flag("--print")->description("Print every setting as it would be in force");
   command.callback([sources, print] {
     const config::Settings settings = config::load(*sources);
-    check_log_path(settings.access_log.path);
+    const telemetry::Diagnostics warnings(log::Level::warning);  // Sends them to standard error.
+    check_startup(settings);
     fmt::print("{}", print->count() > 0 ? config::to_toml(settings) : "The settings are valid.\n");
   });
 }

@@ -9,6 +9,8 @@
 
 #include "sepia/config/load.hpp"
 
+#include "memory_governor.hpp"
+
 namespace sepia::cli {
 namespace {
 
@@ -32,26 +34,39 @@ std::shared_ptr<const cache::UrlRules> url_rules_of(const config::Settings& sett
   return std::make_shared<const cache::UrlRules>(settings.proxy.url_rules, settings.proxy.mirrors);
 }
 
+cache::Options cache_options_for(cache::Options options, const config::MemoryPlan& plan) {
+  options.store.memory_budget = plan.memory_tier;
+  options.fill_memory = plan.fills;
+  options.analysis.memory_limit = plan.page_parser;
+  return options;
+}
+
 }  // namespace
 
 Service::Service(const config::Settings& settings, const Clock& clock,
                  const telemetry::Diagnostics* diagnostics)
     : started_with_(settings),
+      memory_plan_(config::plan_memory(settings, available_memory())),
       server_(settings.proxy, raise_descriptor_limit()),
       admin_(settings.admin),
       access_log_(settings.access_log),
       metrics_(clock),
-      cache_(settings.cache, clock),
+      cache_(cache_options_for(settings.cache, memory_plan_), clock),
       url_rules_(url_rules_of(settings)),
       resolver_(dns::Resolver::create(settings.dns, clock)) {
   std::optional<std::uint16_t> admin_port;
   if (const auto endpoint = admin_.endpoint()) admin_port = endpoint->port;
   server_.start({clock, cache_, *resolver_, access_log_, metrics_, admin_port});
-  admin_.start({cache_, url_rules_, metrics_, access_log_, diagnostics});
+  memory_governor_ = std::make_unique<MemoryGovernor>(memory_plan_, cache_, server_);
+  const auto status = [this] {
+    return admin::ProcessStatus{memory_governor_->report(), resolver_->is_working()};
+  };
+  admin_.start({cache_, url_rules_, metrics_, access_log_, status, diagnostics});
 }
 
 Service::~Service() {
   admin_.set_proxy_state(admin::ProxyState::stopping);
+  memory_governor_->stop();
   server_.stop();
   admin_.stop();
 }

@@ -272,7 +272,7 @@ simulate::Results simulate_with_progress(simulate::Settings settings) {
 void run_simulate(const SimulateArguments& arguments) {
   if (!arguments.report.empty()) check_report_path(arguments.report);
   const simulate::Results results = simulate_with_progress(complete_settings(arguments));
-  for (const std::string& warning : results.intake.warnings) {
+  for (const std::string& warning : results.input.warnings) {
     fmt::print(stderr, "sepia: warning: {}\n", warning);
   }
   const std::string text =

@@ -3,6 +3,7 @@
 #include "complete.hpp"
 
 #include "sepia/auth/users.hpp"
+#include "sepia/config/memory_plan.hpp"
 #include "sepia/eviction/policy.hpp"
 #include "sepia/eviction/subjects.hpp"
 #include "sepia/tls/authority.hpp"
@@ -31,17 +32,32 @@ const Value& member_of(const Value& rule, std::string_view name) {
   return *std::ranges::find(rule.items, fmt::format("{}.{}", rule.key, name), &Value::key);
 }
 
+// Whether a listener on `wide` also takes the connections for `other`. [::] takes those over IPv4
+// too, if it is `dual_stack`.
+bool covers(const Endpoint& wide, const Endpoint& other, bool dual_stack) {
+  if (wide.port == 0 || wide.port != other.port) return false;
+  if (wide.address.masked(0) != wide.address) return wide.address == other.address;
+  return wide.address.is_v4() == other.address.is_v4() || (!wide.address.is_v4() && dual_stack);
+}
+
 void check_listeners(const Settings& settings, const Given& given) {
   const std::vector<Endpoint>& listen = settings.proxy.listen;
   for (const Endpoint& endpoint : listen) {
-    if (endpoint.port == 0) continue;
-    if (std::ranges::count(listen, endpoint) > 1) {
-      given.at("proxy.listen").fail(endpoint.to_string() + " is listed twice");
+    // The proxy makes [::] IPv6-only if it has an IPv4 listener on the same port.
+    bool dual_stack = true;
+    for (const Endpoint& other : listen) {
+      if (other.address.is_v4() && other.port == endpoint.port) dual_stack = false;
+      if (&other == &endpoint || !covers(endpoint, other, false)) continue;
+      given.at("proxy.listen")
+          .fail(other == endpoint ? endpoint.to_string() + " is listed twice"
+                                  : endpoint.to_string() + " includes " + other.to_string());
     }
-    if (endpoint == settings.admin.listen) {
+    const std::optional<Endpoint>& admin = settings.admin.listen;
+    if (admin && (covers(endpoint, *admin, dual_stack) || covers(*admin, endpoint, true))) {
       given.at(given.contains("admin.listen") ? "admin.listen" : "proxy.listen")
-          .fail(fmt::format("proxy.listen and admin.listen are both {}; expected different ports",
-                            endpoint.to_string()));
+          .fail(fmt::format(
+              "proxy.listen and admin.listen are both {}; expected different ports",
+              endpoint == admin ? endpoint.to_string() : fmt::format("on port {}", endpoint.port)));
     }
   }
 }
@@ -138,6 +154,17 @@ void check_tls(const proxy::Options& proxy, const Given& given) {
   }
 }
 
+void check_memory(const Settings& settings, const Given& given) {
+  constexpr std::uint64_t kLeastForTheRest = 64 * kMiB;
+  const std::uint64_t set = memory_set_by_site(settings);
+  if (settings.memory_limit && *settings.memory_limit < set + kLeastForTheRest) {
+    given.at("limits.memory")
+        .expected(fmt::format(
+            "at least {}, since cache.memory_size and cache.fill_memory as set take {} of it",
+            format_size(set + kLeastForTheRest), format_size(set)));
+  }
+}
+
 void check_other_files(const Settings& settings, const Given& given) {
   if (const auto& file = settings.proxy.auth.htpasswd; !file.empty()) {
     read_named_file(given.at("auth.htpasswd"), [&] { auth::Users::load(file); });
@@ -165,6 +192,7 @@ void complete(Settings& settings, const Given& given) {
   check_tls(settings.proxy, given);
   check_other_files(settings, given);
   for (const auto& [key, value] : given) settings.origins[key] = value.origin;
+  check_memory(settings, given);
 }
 
 }  // namespace sepia::config

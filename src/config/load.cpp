@@ -43,11 +43,15 @@ class Environment {
     return found != nullptr ? found->pw_dir : "";
   }
 
+  // The first of the directories that systemd lists in the variable. Empty if there is none.
+  std::filesystem::path service_directory(const std::string& variable) const {
+    const std::string list = get(variable);
+    if (list.empty() || list.front() == ':') return {};
+    return std::filesystem::absolute(split(list, ':').front());
+  }
+
   std::filesystem::path cache_directory() const {
-    // systemd sets CACHE_DIRECTORY, and separates several directories with colons.
-    if (const std::string list = get("CACHE_DIRECTORY"); !list.empty() && list.front() != ':') {
-      return std::filesystem::absolute(split(list, ':').front());
-    }
+    if (auto own = service_directory("CACHE_DIRECTORY"); !own.empty()) return own;
     // The XDG specification says to ignore a relative path.
     if (const std::filesystem::path base = get("XDG_CACHE_HOME"); base.is_absolute()) {
       return base / "sepia";
@@ -94,6 +98,11 @@ class Loader {
   Settings finish() {
     std::filesystem::path& directory = settings_.cache.store.directory;
     if (directory.empty()) directory = environment_.cache_directory();
+    // A service's standard output is the journal, which drops lines under load.
+    const std::filesystem::path logs = environment_.service_directory("LOGS_DIRECTORY");
+    if (!logs.empty() && !given_.contains("log.access")) {
+      settings_.access_log.path = logs / "access.log";
+    }
     complete(settings_, given_);
     return settings_;
   }

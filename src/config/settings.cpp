@@ -195,6 +195,7 @@ void add_dns(Table& table, dns::Options& dns) {
 
 void add_limits(Table& table, Settings& settings) {
   proxy::Limits& limits = settings.proxy.limits;
+  table.add("limits.memory", settings.memory_limit, or_word(size(128 * kMiB), "auto"));
   table.add_live("limits.header_size", limits.header_size, size(kKiB, kMiB));
   table.add_live("limits.url_length", limits.url_length, size(64, kMiB));
   table.add_live("limits.ranges", limits.ranges, integer(1, 10'000));
@@ -212,6 +213,7 @@ void add_timeouts(Table& table, Settings& settings) {
   table.add_live("timeouts.client", timeouts.client, timeout);
   table.add_live("timeouts.origin", timeouts.origin, timeout);
   table.add_live("timeouts.tunnel_idle", timeouts.tunnel_idle, timeout);
+  table.add_live("timeouts.half_closed", timeouts.half_closed, timeout);
   table.add_live("timeouts.collapse", timeouts.collapse, duration());
   table.add_live("timeouts.shutdown", timeouts.shutdown, duration());
   table.add_live("timeouts.connect", settings.proxy.upstream.connect_timeout, timeout);

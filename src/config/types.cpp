@@ -161,7 +161,9 @@ Type<std::string> regex() {
   return {"pattern",
           [](const Value& value) {
             std::string pattern = read_text(value, "an RE2 pattern");
-            if (const RE2 compiled(pattern, RE2::Quiet); !compiled.ok()) {
+            RE2::Options options(RE2::Latin1);  // As cache::UrlRules compiles it.
+            options.set_log_errors(false);
+            if (const RE2 compiled(pattern, options); !compiled.ok()) {
               value.expected(
                   fmt::format("an RE2 pattern ({})", printable(compiled.error().substr(0, 100))));
             }

@@ -42,7 +42,7 @@ template <typename Prepare>
 Task<Io> PolledSocket::start(Side side, Side awaited, Goal goal, Duration timeout,
                              Prepare prepare) {
   const asio::use_awaitable_t<Executor> token;
-  return asio::async_initiate<const asio::use_awaitable_t<Executor>&, void(Io)>(
+  return asio::async_initiate<const asio::use_awaitable_t<Executor>&, void(ErrorCode, Io)>(
       [this, side, awaited, goal, timeout, prepare](Handler handler) {
         Operation& operation = this->operation(side);
         operation.awaited = awaited;
@@ -50,6 +50,7 @@ Task<Io> PolledSocket::start(Side side, Side awaited, Goal goal, Duration timeou
         operation.goal = goal;
         operation.timeout = timeout;
         operation.deadline = kNever;
+        operation.cancelled = false;
         operation.result = prepare();
         if (!operation.result && operation.interrupted) operation.result = Io::failed;
         proceed(operation);
@@ -57,8 +58,7 @@ Task<Io> PolledSocket::start(Side side, Side awaited, Goal goal, Duration timeou
       token);
 }
 
-Task<Io> PolledSocket::receive(boost::beast::flat_buffer& buffer, std::size_t at_most,
-                               Duration timeout) {
+Task<Io> PolledSocket::receive(ReadBuffer& buffer, std::size_t at_most, Duration timeout) {
   return start(Side::input, Side::input, Goal::receive, timeout, [this, &buffer, at_most] {
     buffer_ = &buffer;
     at_most_ = at_most;
@@ -93,6 +93,11 @@ void PolledSocket::note_error(Side side, int error) {
   }
 }
 
+void PolledSocket::on_peer_close(std::function<void()> callback) {
+  on_peer_close_ = std::move(callback);
+  poller_.add_close_watcher();
+}
+
 bool PolledSocket::is_quiet() {
   char byte = 0;
   return ::recv(descriptor(), &byte, 1, MSG_PEEK | MSG_DONTWAIT) < 0 && errno == EAGAIN;
@@ -108,8 +113,15 @@ void PolledSocket::proceed(Operation& operation) {
   if (!operation.parked) return poller_.make_due(operation);
   if (operation.deadline == kNever) operation.deadline = SteadyClock::now() + operation.timeout;
   if (operation.goal == Goal::receive && buffer_->size() == 0) *buffer_ = {};
+  if (auto slot = asio::get_associated_cancellation_slot(*operation.handler); slot.is_connected()) {
+    slot.assign([&operation](asio::cancellation_type /*type*/) {
+      operation.cancelled = true;
+      operation.socket.abandon(operation, Io::failed);
+    });
+  }
   wake_by(operation.deadline);
   poller_.park(operation);
+  if (&operation == &output_ && on_write_blocked_) on_write_blocked_();
 }
 
 // Ends an operation early with `result`. One that is not parked is already on the poller's due
@@ -150,6 +162,10 @@ void PolledSocket::note_events(std::uint32_t events) {
   for (Operation* operation : {&input_, &output_}) {
     if (operation->parked && can_proceed(*operation)) proceed(*operation);
   }
+  if ((events & (kEnds | EPOLLRDHUP)) == 0 || peer_state_ == PeerState::reset) return;
+  const bool was_open = peer_state_ == PeerState::open;
+  peer_state_ = (events & EPOLLERR) != 0 ? PeerState::reset : PeerState::half_closed;
+  if (was_open && on_peer_close_) on_peer_close_();
 }
 
 std::optional<Transfer> PolledSocket::next_transfer(Operation& operation) {
@@ -158,6 +174,7 @@ std::optional<Transfer> PolledSocket::next_transfer(Operation& operation) {
     case Goal::send:
       return Transfer{.descriptor = descriptor(), .message = &unsent_, .more = more_};
     case Goal::receive:
+      if (at_most_ > kSmallBufferSize) at_most_ = std::min(at_most_, buffer_size_limit());
       try {
         return Transfer{.descriptor = descriptor(),
                         .room = {static_cast<char*>(buffer_->prepare(at_most_).data()), at_most_}};

@@ -52,7 +52,13 @@ bool Poller::watch(PolledSocket& socket) {
 // Closing the descriptor would not remove it from the epoll set while a forked child, which has not
 // yet called exec, holds a copy.
 void Poller::forget(const PolledSocket& socket) {
+  if (socket.on_peer_close_) --close_watchers_;
   ::epoll_ctl(events_.native_handle(), EPOLL_CTL_DEL, socket.descriptor(), nullptr);
+}
+
+void Poller::add_close_watcher() {
+  ++close_watchers_;
+  if (!in_turn_ && !turn_posted_) await_events();
 }
 
 void Poller::make_due(Operation& operation) {
@@ -77,7 +83,7 @@ void Poller::turn() {
 
   if (!due_.empty() || more_events || coalescer_.should_keep_polling()) {
     post_turn();
-  } else if (!parked_.empty()) {
+  } else if (!parked_.empty() || close_watchers_ > 0) {
     await_events();
   } else if (awaiting_events_) {
     // No operation is waiting. Cancel the wait, or the io_context would never run out of work.
@@ -124,7 +130,7 @@ void Poller::run_round() {
     taken.pop_front();
     auto handler = std::move(*ended.handler);
     ended.handler.reset();
-    handler(*ended.result);
+    handler(ended.cancelled ? asio::error::operation_aborted : ErrorCode(), *ended.result);
   }
 }
 

@@ -31,6 +31,8 @@ class Poller final : public asio::execution_context::service {
   // Adds the socket to the epoll set. Returns false if the kernel has no room for it.
   bool watch(PolledSocket& socket);
   void forget(const PolledSocket& socket);
+  // Keeps polling until the socket is forgotten, even while no operation waits.
+  void add_close_watcher();
   // These move an operation to the list of those that can run now, or to the list of those that
   // wait for an event.
   void make_due(Operation& operation);
@@ -51,6 +53,7 @@ class Poller final : public asio::execution_context::service {
   EventCoalescer coalescer_;
   List due_;
   List parked_;
+  std::size_t close_watchers_ = 0;
   bool in_turn_ = false;
   bool turn_posted_ = false;
   bool awaiting_events_ = false;

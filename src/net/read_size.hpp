@@ -4,16 +4,15 @@
 
 #include <algorithm>
 
-#include "sepia/util/units.hpp"
+#include "sepia/net/buffers.hpp"
 
 namespace sepia::net {
 
-inline constexpr std::size_t kMinReadSize = 16 * kKiB;
-inline constexpr std::size_t kMaxReadSize = 256 * kKiB;
+inline constexpr std::size_t kMinReadSize = kSmallBufferSize;
 
 // The size doubles after each read that fills it, so only fast transfers hold large buffers.
 constexpr std::size_t next_read_size(std::size_t asked, std::size_t received) {
-  return received < asked ? asked : std::min(asked * 2, kMaxReadSize);
+  return received < asked ? asked : std::min(asked * 2, kLargeBufferSize);
 }
 
 }  // namespace sepia::net

@@ -6,6 +6,9 @@
 #include <algorithm>
 
 #include <fcntl.h>
+#include <linux/sockios.h>
+#include <netinet/tcp.h>
+#include <sys/ioctl.h>
 #include <sys/sendfile.h>
 
 #include "sepia/tls/channel.hpp"
@@ -103,13 +106,32 @@ void Stream::reset_on_close(bool reset) {
   ::setsockopt(socket_.descriptor(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
 }
 
-Task<> Stream::linger(Duration limit) {
+bool Stream::try_write(char byte) {
+  const bool sent = tls_ ? tls_->write({&byte, 1}) == tls::Channel::Status::done
+                         : ::send(socket_.descriptor(), &byte, 1, MSG_DONTWAIT | MSG_NOSIGNAL) == 1;
+  if (sent) ++written_directly_;
+  return sent;
+}
+
+bool Stream::has_unsent_bytes() const {
+  int bytes = 0;
+  return ::ioctl(socket_.descriptor(), SIOCOUTQ, &bytes) == 0 && bytes > 0;
+}
+
+void Stream::limit_unsent_bytes(std::size_t bytes) {
+  const auto limit = static_cast<int>(bytes);
+  ::setsockopt(socket_.descriptor(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &limit, sizeof limit);
+}
+
+Task<> Stream::linger(Duration limit, LingerLimit kind) {
   if (tls_) co_await send_close_notify(limit);
   shutdown_send();
   const auto deadline = SteadyClock::now() + limit;
-  for (; limit > Duration{0}; limit = std::chrono::ceil<Duration>(deadline - SteadyClock::now())) {
+  while (limit > Duration{0}) {
     buffer_.clear();
-    if (co_await read(16 * kKiB, limit) != Io::ok) break;
+    if (co_await read(kSmallBufferSize, limit) != Io::ok) break;
+    if (kind == LingerLimit::in_total)
+      limit = std::chrono::ceil<Duration>(deadline - SteadyClock::now());
   }
 }
 

@@ -31,13 +31,23 @@ class OneWay {
   OneWay(Stream& from, Stream& to, TunnelState& tunnel, std::uint64_t& relayed)
       : from_(from), to_(to), tunnel_(tunnel), relayed_(relayed) {}
 
-  Task<> run() {
+  // Sets `finished`, if it is given, once the sender's half-close has been passed on.
+  Task<> run(bool* finished = nullptr) {
     Io io = Io::ok;
     while (io == Io::ok ||
            (io == Io::timed_out && !writing_ && tunnel_.time_left() > Duration{0})) {
       io = co_await (in_bulk_ ? splice_piece() : copy_piece());
     }
     end_with(io);
+    if (io == Io::closed && finished != nullptr) *finished = true;
+  }
+
+  // Makes both directions end.
+  void interrupt() {
+    for (Stream* stream : {&from_, &to_}) {
+      stream->interrupt_reads();
+      stream->interrupt_writes();
+    }
   }
 
  private:
@@ -92,10 +102,7 @@ class OneWay {
       to_.shutdown_send();
     } else if (tunnel_.ending == Io::closed) {
       tunnel_.ending = io;
-      for (Stream* stream : {&from_, &to_}) {
-        stream->interrupt_reads();
-        stream->interrupt_writes();
-      }
+      interrupt();
     }
   }
 
@@ -115,8 +122,8 @@ Task<Io> relay_tunnel(Stream& client, Stream& server, Duration idle_timeout,
   TunnelState tunnel{idle_timeout};
   OneWay up(client, server, tunnel, traffic.to_server);
   OneWay down(server, client, tunnel, traffic.to_client);
-  SideTask upward(client.executor(), up.run());
-  co_await upward.join_after(down.run());
+  co_await run_with_side_task(client.executor(), down.run(), up.run(&traffic.client_finished),
+                              [&up] { up.interrupt(); });
   co_return tunnel.ending;
 }
 

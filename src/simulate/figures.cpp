@@ -44,8 +44,8 @@ std::vector<std::size_t> ascending_capacities(const Results& results) {
 
 std::uint64_t logged_bytes(const Results& results) {
   std::uint64_t bytes = results.profile.replayed.bytes;
-  for (const Volume& skipped : results.intake.skipped) bytes += skipped.bytes;
-  return bytes - results.intake.skipped_as(SkipReason::out_of_range).bytes;
+  for (const Volume& skipped : results.input.skipped) bytes += skipped.bytes;
+  return bytes - results.input.skipped_as(SkipReason::out_of_range).bytes;
 }
 
 }  // namespace sepia::simulate

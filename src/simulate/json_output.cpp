@@ -109,12 +109,12 @@ json::object workload_json(const Results& results) {
 }
 
 json::object input_json(const Results& results) {
-  const InputSummary& intake = results.intake;
+  const InputSummary& input = results.input;
   json::object lines;
   json::object bytes;
   for (std::size_t i = 0; i < kSkipCount; ++i) {
-    lines[name(static_cast<SkipReason>(i))] = intake.skipped[i].count;
-    bytes[name(static_cast<SkipReason>(i))] = intake.skipped[i].bytes;
+    lines[name(static_cast<SkipReason>(i))] = input.skipped[i].count;
+    bytes[name(static_cast<SkipReason>(i))] = input.skipped[i].bytes;
   }
   const auto file_json = [](const InputSummary::File& file) {
     return json::object{{"name", file.name}, {"format", file.format}, {"lines", file.lines}};
@@ -123,11 +123,11 @@ json::object input_json(const Results& results) {
     return json::object{
         {"file", bad.file}, {"line", bad.number}, {"problem", bad.problem}, {"text", bad.text}};
   };
-  return {{"files", json_array(intake.files, file_json)},
+  return {{"files", json_array(input.files, file_json)},
           {"skipped", lines},
           {"skipped_bytes", bytes},
-          {"bad_lines", json_array(intake.bad_lines, bad_line_json)},
-          {"warnings", json::value_from(intake.warnings)},
+          {"bad_lines", json_array(input.bad_lines, bad_line_json)},
+          {"warnings", json::value_from(input.warnings)},
           {"pages_analysed", results.pages_analysed},
           {"pages_failed", results.pages_failed}};
 }

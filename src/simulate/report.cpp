@@ -72,7 +72,7 @@ Html comparisons(const Results& results) {
         "<li>These figures cover the <b>{}</b> of the logged bytes that could be replayed. "
         "Tunnels, which cannot be cached, carry <b>{}</b>.</li>",
         format_percent(ratio(profile.replayed.bytes, logged)),
-        format_percent(ratio(results.intake.skipped_as(SkipReason::connect).bytes, logged)));
+        format_percent(ratio(results.input.skipped_as(SkipReason::connect).bytes, logged)));
   }
   items += Html::fill(
       "<li>A log does not say which responses were private or had expired, so a live cache will "
@@ -82,7 +82,7 @@ Html comparisons(const Results& results) {
 
 Html summary_section(const Results& results) {
   Html out;
-  for (const std::string& warning : results.intake.warnings) {
+  for (const std::string& warning : results.input.warnings) {
     out += Html::fill(R"(<p class="warning">Warning: {}.</p>)", warning);
   }
   const eviction::Objective objective = results.settings.eviction.objective;

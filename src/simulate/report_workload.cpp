@@ -119,14 +119,14 @@ Html lines_panel(const Results& results) {
   std::vector<HtmlRow> rows{
       {Html::fill("<b>Replayed</b>"), format_count(replayed.count), format_size(replayed.bytes)}};
   for (std::size_t i = 0; i < kSkipCount; ++i) {
-    const Volume& skipped = results.intake.skipped[i];
+    const Volume& skipped = results.input.skipped[i];
     if (skipped.count == 0) continue;
     rows.push_back({fmt::format("Skipped: {}", describe(static_cast<SkipReason>(i))),
                     format_count(skipped.count), format_size(skipped.bytes)});
   }
   Html content = html_table({"Kind", "Lines", "Bytes"}, rows);
   rows.clear();
-  for (const InputSummary::File& file : results.intake.files) {
+  for (const InputSummary::File& file : results.input.files) {
     rows.push_back(
         {Html::fill("<code>{}</code>", file.name), file.format, format_count(file.lines)});
   }
@@ -168,9 +168,9 @@ Html workload_section(const Results& results) {
 
 Html input_section(const Results& results) {
   Html out = html_pair(lines_panel(results), conditions_panel(results));
-  if (results.intake.bad_lines.empty()) return out;
+  if (results.input.bad_lines.empty()) return out;
   Html lines;
-  for (const InputSummary::BadLine& bad : results.intake.bad_lines) {
+  for (const InputSummary::BadLine& bad : results.input.bad_lines) {
     lines += Html::fill("<p><code>{}:{}</code>: {}</p><pre>{}</pre>", bad.file,
                         std::to_string(bad.number), bad.problem, bad.text);
   }

@@ -88,7 +88,7 @@ Pages load_pages(const Trace& trace, Results& results, const Progress& progress)
   results.pages_analysed = pages.analysed;
   results.pages_failed = pages.failed;
   if (pages.analysed + pages.failed == 0) {
-    results.intake.warnings.push_back(
+    results.input.warnings.push_back(
         fmt::format("no requested page is in {}, which should be laid out as DIR/host/path",
                     printable(settings.pages.native())));
   }
@@ -101,7 +101,7 @@ void check_subjects(const Trace& trace, Results& results) {
   const auto& subjects = results.settings.eviction.subjects;
   const auto is_named = [&](const std::string& url) { return subjects->find(url).has_value(); };
   if (!subjects || std::ranges::any_of(trace.urls, is_named)) return;
-  results.intake.warnings.push_back(
+  results.input.warnings.push_back(
       fmt::format("{} names no requested URL; each line should be a URL or the start of one, "
                   "unquoted, then a tab and a subject",
                   printable(results.settings.subjects_file)));
@@ -140,7 +140,7 @@ Results simulate(Settings settings, const Progress& progress) {
   const bool needs_pages = any_policy_uses_pages(settings) && !settings.pages.empty();
 
   const Trace trace = read_logs(settings.logs, settings.reading, progress);
-  Results results{.intake = trace.intake,
+  Results results{.input = trace.input,
                   .warm_up = warm_up_requests(settings.warm_up, trace),
                   .capacities = capacities_in_bytes(settings, trace)};
   results.settings = std::move(settings);

@@ -29,16 +29,16 @@ std::string workload_lines(const Results& results) {
   return out;
 }
 
-std::string skipped_lines(const InputSummary& intake) {
+std::string skipped_lines(const InputSummary& input) {
   std::string out;
   for (std::size_t i = 0; i < kSkipCount; ++i) {
-    const Volume& skipped = intake.skipped[i];
+    const Volume& skipped = input.skipped[i];
     if (skipped.count == 0) continue;
     out += fmt::format("{:<10}{} {}{}\n", out.empty() ? "Skipped" : "", format_count(skipped.count),
                        describe(static_cast<SkipReason>(i)),
                        skipped.bytes > 0 ? " (" + format_size(skipped.bytes) + ")" : "");
   }
-  for (const InputSummary::BadLine& bad : intake.bad_lines) {
+  for (const InputSummary::BadLine& bad : input.bad_lines) {
     out += fmt::format("Bad line  {}:{}: {}\n          {}\n", bad.file, bad.number, bad.problem,
                        bad.text);
   }
@@ -75,7 +75,7 @@ std::string run_rows(const Results& results) {
 
 std::string format_table(const Results& results) {
   std::string out =
-      workload_lines(results) + skipped_lines(results.intake) + '\n' + run_rows(results);
+      workload_lines(results) + skipped_lines(results.input) + '\n' + run_rows(results);
   if (results.runs.size() > 1) {
     out += fmt::format("\n# Recommended, among these runs:\n{}", format_toml(results));
   }

@@ -112,12 +112,12 @@ class TraceBuilder {
         add_line(line, from_file);
         continue;
       }
-      intake_.skipped_as(SkipReason::malformed).add(0);
-      if (first_bad && intake_.bad_lines.size() == kShownBadLines) continue;
+      input_.skipped_as(SkipReason::malformed).add(0);
+      if (first_bad && input_.bad_lines.size() == kShownBadLines) continue;
       const InputSummary::BadLine bad{file.name, number, std::string(line.problem),
                                       printable(text->substr(0, kShownLineLength))};
       if (!first_bad) first_bad = bad;
-      if (intake_.bad_lines.size() < kShownBadLines) intake_.bad_lines.push_back(bad);
+      if (input_.bad_lines.size() < kShownBadLines) input_.bad_lines.push_back(bad);
     }
     if (first_bad && file.format == "unknown") {
       throw Error("{} has no usable line; line {} is malformed ({}): {}", file.name,
@@ -125,7 +125,7 @@ class TraceBuilder {
     }
     if (reader.cut_short()) warn(file, "is cut short, and was read as far as it goes");
     if (file.lines == 0) warn(file, "is empty");
-    intake_.files.push_back(std::move(file));
+    input_.files.push_back(std::move(file));
     if (!from_file.requests.empty()) files_.push_back(std::move(from_file));
     return reader.bytes_read();
   }
@@ -141,7 +141,7 @@ class TraceBuilder {
     for (const LoggedRequest& logged : requests) {
       std::uint32_t& object = current[logged.url];
       if (logged.not_modified && object == kUnseen) {
-        intake_.skipped_as(SkipReason::unknown_size).add(logged.bytes);
+        input_.skipped_as(SkipReason::unknown_size).add(logged.bytes);
         continue;
       }
       if (object == kUnseen) {
@@ -154,7 +154,7 @@ class TraceBuilder {
       trace.requests.push_back({logged.time, bytes, object, logged.not_modified, logged.hit});
     }
     if (trace.requests.empty()) refuse_empty_trace();
-    trace.intake = std::move(intake_);
+    trace.input = std::move(input_);
     return trace;
   }
 
@@ -177,7 +177,7 @@ class TraceBuilder {
     earliest_ = std::min(earliest_, line.time);
     latest_ = std::max(latest_, line.time);
     if (const std::optional<SkipReason> reason = reason_to_skip(line, options_)) {
-      intake_.skipped_as(*reason).add(line.bytes);
+      input_.skipped_as(*reason).add(line.bytes);
       return;
     }
     if (++usable_ == kUnseen) throw Error("the logs hold more than {} requests", kUnseen - 1);
@@ -225,27 +225,27 @@ class TraceBuilder {
   }
 
   void warn(const InputSummary::File& file, std::string_view what) {
-    intake_.warnings.push_back(fmt::format("{} {}", file.name, what));
+    input_.warnings.push_back(fmt::format("{} {}", file.name, what));
   }
 
   [[noreturn]] void refuse_empty_trace() const {
-    std::string why = list_skips(intake_.skipped);
-    if (why.empty()) why = fmt::to_string(fmt::join(intake_.warnings, "; "));
-    if (intake_.skipped_as(SkipReason::out_of_range).count > 0) {
+    std::string why = list_skips(input_.skipped);
+    if (why.empty()) why = fmt::to_string(fmt::join(input_.warnings, "; "));
+    if (input_.skipped_as(SkipReason::out_of_range).count > 0) {
       why +=
           fmt::format("; the lines run from {} to {}", format_iso(earliest_), format_iso(latest_));
     }
-    if (intake_.skipped_as(SkipReason::stripped_query).count > 0) {
+    if (input_.skipped_as(SkipReason::stripped_query).count > 0) {
       why +=
           "; to log queries, set `strip_query_terms off` in Squid or `log.strip_query = false` in "
           "Sepia";
     }
     throw Error("no usable line in {}: {}",
-                intake_.files.size() == 1 ? intake_.files.front().name : "the logs", why);
+                input_.files.size() == 1 ? input_.files.front().name : "the logs", why);
   }
 
   const ReadOptions& options_;
-  InputSummary intake_;
+  InputSummary input_;
   boost::unordered_flat_map<std::string, std::uint32_t, StringHash, std::equal_to<>> url_numbers_;
   std::vector<FileRequests> files_;
   std::uint64_t usable_ = 0;

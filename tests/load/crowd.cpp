@@ -4,11 +4,15 @@
 #include "crowd.hpp"
 
 #include <array>
+#include <fstream>
 #include <future>
 #include <map>
 
 #include <fmt/format.h>
+#include <net/if.h>
 #include <poll.h>
+#include <sys/ioctl.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 
 #include "support/reports.hpp"
@@ -37,7 +41,7 @@ constexpr std::array<BehaviourInfo, 12> kBehaviours{{
     {"trickling uploads", 128 * kKiB},
     {"unread small hits", 1280 * kKiB},
     {"unread large hits", 512 * kKiB},
-    {"unread stored misses", 4 * kMiB},
+    {"unread stored misses", 768 * kKiB},
     {"unread relayed misses", kMiB},
     {"unread tunnels", kMiB},
     {"silent origins", 128 * kKiB},
@@ -65,6 +69,21 @@ std::string head_for(std::string_view fields, std::string_view body) {
 }
 
 }  // namespace
+
+void prepare_for_slow_connections() {
+  rlimit limit{};
+  ::getrlimit(RLIMIT_NOFILE, &limit);
+  limit.rlim_cur = limit.rlim_max;
+  ::setrlimit(RLIMIT_NOFILE, &limit);
+
+  ifreq request{};
+  std::string_view("lo").copy(request.ifr_name, 2);
+  request.ifr_mtu = 1500;
+  const UniqueFd socket(::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  ASSERT_EQ(::ioctl(socket.get(), SIOCSIFMTU, &request), 0);
+  ASSERT_TRUE(std::ofstream("/proc/sys/net/ipv4/tcp_rmem") << "4096 32768 524288" << std::flush);
+  ASSERT_TRUE(std::ofstream("/proc/sys/net/ipv4/tcp_wmem") << "4096 32768 131072" << std::flush);
+}
 
 std::string_view name_of(Behaviour behaviour) {
   return kBehaviours.at(static_cast<std::size_t>(behaviour)).name;

@@ -27,6 +27,11 @@ enum class Behaviour {
   origin_trickles_relayed,
 };
 
+// Raises the test's descriptor limit, and shrinks the socket buffers of its network namespace.
+// Loopback's large segments and buffers would hide a stall from the proxy, and would take more
+// kernel memory than other programs can spare.
+void prepare_for_slow_connections();
+
 std::string_view name_of(Behaviour behaviour);
 // The memory that docs/tasks/deployment.md allows Sepia for one such connection.
 std::uint64_t memory_allowed_for(Behaviour behaviour);

@@ -4,13 +4,9 @@
 #include "crowd.hpp"
 
 #include <algorithm>
-#include <fstream>
 #include <map>
 
 #include <fmt/format.h>
-#include <net/if.h>
-#include <sys/ioctl.h>
-#include <sys/resource.h>
 
 #include "support/reports.hpp"
 
@@ -20,33 +16,14 @@ namespace {
 using enum Behaviour;
 using Mix = std::map<Behaviour, std::size_t>;
 
-// Loopback's large segments and buffers would hide a stall from the proxy, and would take more
-// kernel memory than other programs can spare. The settings affect only the test's network
-// namespace.
-void shrink_loopback_buffers() {
-  ifreq request{};
-  std::string_view("lo").copy(request.ifr_name, 2);
-  request.ifr_mtu = 1500;
-  const UniqueFd socket(::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-  ASSERT_EQ(::ioctl(socket.get(), SIOCSIFMTU, &request), 0);
-  ASSERT_TRUE(std::ofstream("/proc/sys/net/ipv4/tcp_rmem") << "4096 32768 524288" << std::flush);
-  ASSERT_TRUE(std::ofstream("/proc/sys/net/ipv4/tcp_wmem") << "4096 32768 131072" << std::flush);
-}
-
 class SlowPeers : public LoadTest {
  protected:
   static constexpr std::uint64_t kMemoryTier = 4 * kMiB;
-  // The memory that docs/tasks/deployment.md allows for the log's queues, and for chunks waiting to
-  // be written to disk.
+  // The memory that docs/tasks/deployment.md allows for the log's queues.
   static constexpr std::uint64_t kLogQueues = 8 * kMiB;
-  static constexpr std::uint64_t kWaitingChunks = 192 * kMiB;
 
   void SetUp() override {
-    rlimit limit{};
-    ::getrlimit(RLIMIT_NOFILE, &limit);
-    limit.rlim_cur = limit.rlim_max;
-    ::setrlimit(RLIMIT_NOFILE, &limit);
-    shrink_loopback_buffers();
+    prepare_for_slow_connections();
     origin.on("", [](const Message& request, Wire& peer) {
       peer.send(response(200, std::string(kStorable) + "Connection: close\r\n",
                          pattern(20'000) + request.target()));
@@ -58,7 +35,9 @@ class SlowPeers : public LoadTest {
   // separate figures.
   void run_mix(const Mix& mix, const std::string& title) {
     hold_open(mix, title);
-    if (stress_setting("EACH_HABIT", 0) == 0) return;
+    if (!kMemoryIsMeasurable)
+      GTEST_SKIP() << "all but memory was checked: the sanitizer keeps freed memory";
+    if (stress_setting("EACH_BEHAVIOUR", 0) == 0) return;
     for (const auto& [behaviour, count] : mix)
       hold_open({{behaviour, count}}, std::string(name_of(behaviour)));
   }
@@ -79,8 +58,7 @@ class SlowPeers : public LoadTest {
     start(settings);  // Hits then come from the disk.
     const std::uint64_t before = memory_of(sepia->pid());
 
-    const bool fills_cache = mix.contains(ignores_stored_miss);
-    std::uint64_t allowed = kMemoryTier + kLogQueues + (fills_cache ? kWaitingChunks : 0);
+    std::uint64_t allowed = kMemoryTier + kLogQueues;
     std::vector<Behaviour> behaviours;
     for (const auto& [behaviour, count] : mix) {
       behaviours.insert(behaviours.end(), count, behaviour);
@@ -93,10 +71,16 @@ class SlowPeers : public LoadTest {
     Seconds slowest{};
     for (int round = 0; round < 10; ++round) {
       connections.trickle();
-      slowest = std::max(slowest, serve_normal_client(!fills_cache));
+      slowest = std::max(slowest, serve_normal_client());
     }
     const double busy = expect_no_spinning();
-    const std::uint64_t grown = std::max(memory_of(sepia->pid()), before) - before;
+    // Chunks that wait for the disk leave memory within seconds, so they get no allowance.
+    std::uint64_t grown = 0;
+    const auto is_within_allowance = [&] {
+      grown = std::max(memory_of(sepia->pid()), before) - before;
+      return grown <= allowed;
+    };
+    if (kMemoryIsMeasurable) EXPECT_TRUE(eventually(is_within_allowance));
     const double open = metric("open_connections");
     fmt::print(
         "{}: {} came, {} open; {:.0f} MiB + {:.1f} MiB ({:.0f} KiB each) of {:.0f} allowed; "
@@ -104,7 +88,6 @@ class SlowPeers : public LoadTest {
         title, behaviours.size(), open, in_mib(before), in_mib(grown),
         in_mib(grown / behaviours.size()) * 1024, in_mib(allowed), 100 * busy,
         1000 * slowest.count());
-    EXPECT_TRUE(grown <= allowed || !kMemoryIsMeasurable);
     // The proxy may have closed idle connections, but no others.
     EXPECT_GE(open, behaviours.size() - std::ranges::count(behaviours, idle));
 
@@ -116,7 +99,7 @@ class SlowPeers : public LoadTest {
   }
 
   // Requests a new URL twice, and returns how long the slower request took.
-  Seconds serve_normal_client(bool expects_hit) {
+  Seconds serve_normal_client() {
     const std::string path = fmt::format("/bystander{}", ++normal_clients);
     Seconds slowest{};
     for (const bool again : {false, true}) {
@@ -124,7 +107,7 @@ class SlowPeers : public LoadTest {
       const Message reply = get(origin.url(path));
       slowest = std::max<Seconds>(slowest, std::chrono::steady_clock::now() - began);
       EXPECT_TRUE(reply.body == pattern(20'000) + path) << reply.head;
-      EXPECT_TRUE(is_hit(reply) || !again || !expects_hit) << reply.head;
+      EXPECT_TRUE(is_hit(reply) == again) << reply.head;
     }
     return slowest;
   }

@@ -91,7 +91,7 @@ TEST_F(NoDescriptors, ALowLimitRefusesNewClientsWhileAcceptedOnesCanStillFetch) 
     status = reply.status();
     if (status != 200) EXPECT_THAT(reply["Cache-Status"], HasSubstr("too-many-connections"));
   }
-  EXPECT_EQ(tunnels.size(), 96U + 1);
+  EXPECT_EQ(tunnels.size(), 64U + 1);
   EXPECT_EQ(ask(tunnels.front(), "/inside").body, "/inside");
   EXPECT_TRUE(reload_settings());
   tunnels.clear();

@@ -3,11 +3,13 @@
 // The admin listener: an HTTP server for the dashboard, the JSON API, /metrics and /healthz.
 // docs/reference/admin.md describes the routes.
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
 
 #include "sepia/admin/options.hpp"
+#include "sepia/admin/process_status.hpp"
 
 namespace sepia::cache {
 class Cache;
@@ -27,6 +29,7 @@ struct Services {
   const cache::CurrentUrlRules& url_rules;
   const telemetry::Metrics& metrics;
   const telemetry::AccessLog& access_log;
+  std::function<ProcessStatus()> process_status;  // Thread-safe, and does not block.
   // Null if diagnostics are written without a queue, and so are never dropped.
   const telemetry::Diagnostics* diagnostics = nullptr;
 };

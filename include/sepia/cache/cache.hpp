@@ -42,6 +42,11 @@ class Cache {
 
   const Options& options() const;
   PrefetchTracker& prefetches();
+  // The most file descriptors that the cache holds at once.
+  std::uint64_t max_descriptors() const;
+  MemoryUse memory_use() const;
+  // Overrides the sizes in options(). Shrinking the memory tier evicts from it inside the call.
+  void set_memory_limits(std::uint64_t memory_tier, std::uint64_t fills);
 
   // `request` must be the head as it would be forwarded to the origin.
   Lookup look_up(std::string_view key, const http::RequestHead& request);

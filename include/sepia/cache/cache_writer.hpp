@@ -1,5 +1,7 @@
 #pragma once
 
+// The handle through which the proxy puts an origin's response into the cache.
+
 #include <functional>
 #include <memory>
 #include <optional>
@@ -13,7 +15,7 @@ namespace sepia::cache {
 struct Core;
 struct Fill;
 
-// The head of an origin's response, with its circumstances.
+// The head of an origin's response, with what else is needed to decide on storing it.
 struct OriginResponse {
   const http::RequestHead& request;    // As forwarded.
   const http::ResponseHead& response;  // Without hop-by-hop fields.
@@ -23,56 +25,68 @@ struct OriginResponse {
   std::optional<std::uint64_t> length;  // Of the body that follows, if known.
 };
 
-// The right to store the response to one fetch, and the duty to tell those who follow it.
-// Dropping it before finish() stores nothing, releases waiting followers, and cuts the body short
-// for those who read it. For one thread; nothing here blocks.
+// Stores the response to one fetch, and shares it with the requests that were collapsed onto that
+// fetch. If it is destroyed before finish(), nothing is stored, waiting requests are released, and
+// readers of the body see it cut short. For one thread. No method blocks.
 class CacheWriter {
  public:
   CacheWriter(Core& core, std::shared_ptr<Fill> fill);
   CacheWriter(CacheWriter&&) noexcept = default;
   ~CacheWriter() { give_up(); }
 
-  // What dropping it does, for a caller that has more to do first.
+  // Does what the destructor does, for a caller that has more to do before it is destroyed.
   void give_up();
 
   // Starts to store and share the response, or says why not. After a refusal, or after refresh(),
-  // only cached() and destruction are left.
+  // only cached() may be called.
   std::optional<http::NotStored> accept(const OriginResponse& fetched);
-  // Applies a 304 to the copy that it confirms, and to the store unless it says why not.
+  // Applies a 304 to `cached`. Updates the stored object too, or says why not.
   std::optional<http::NotStored> refresh(CachedResponse& cached, const OriginResponse& fetched);
-
-  // Before accept(): no client has asked for this, so the policy must not count it as a request.
+  // Call it before accept(). No client has asked for this, so the eviction policy must not count it
+  // as a request.
   void mark_as_prefetch();
-  // These three are about an accepted response. `done` runs on the analyzer's thread, and only if
-  // the response is stored and gets a summary.
+
+  // These three require an accepted response. `done` runs on the analyzer's thread, and only if the
+  // response is stored and gets a summary.
   ObjectId id() const;
   bool is_page() const;
   void on_summary(std::function<void(const semantics::Summary&)> done);
 
-  // The accepted response, for the client that asked for it. Call once, before append(). Null after
-  // a refusal, unless that was because another fetch is bringing the same large body to read.
+  // The accepted response, for the client that asked for it. Call it once, before append(). Null
+  // after a refusal, unless another fetch is bringing the same large body and that can be read.
   std::optional<CachedResponse> cached();
 
+  // The body is written like this:
+  //
+  //   for each piece:  append(piece);  while (!flush(is_last)) wait for await_flush();
+  //   finish(trailers);
   void append(std::string_view data);
-  // The body is complete. Unless storing was called off, it is a hit from now on.
+  // Moves what it can to the store. Returns false if the disk, the eviction policy or a reader must
+  // catch up first. Also call it every second or so while the origin is silent, so that the memory
+  // can be given to other fills.
+  bool flush(bool is_complete);
+  // `done` runs once, on any thread, when flush() is worth calling again.
+  void await_flush(std::function<void()> done);
+  // For when that wait takes too long. If the cause is the disk, the response is not stored.
+  void stop_waiting_for_disk();
+  // Stops storing the response. Its readers still get the rest of the body.
+  void cancel(http::NotStored reason);
+  // Unless storing was cancelled, the response is a hit from now on.
   void finish(http::Fields trailers);
 
-  // Whether more may be appended. If not, the disk or a reader has to catch up; `done` runs once,
-  // on any thread, when it is worth asking again.
-  bool has_room();
-  void await_room(std::function<void()> done);
-  // The wait for room took too long: if the disk is why, go on without it.
-  void stop_waiting_for_disk();
+  // For a silent origin. If another fetch has stored the same response meanwhile, this moves the
+  // readers over to it. Returns true once they have been moved: the fetch is then of no more use.
+  bool hand_over_readers();
 
-  // Set once storing was called off. The body then goes on only for its readers.
+  // Set once storing was cancelled. The body then goes on only for its readers.
   std::optional<http::NotStored> not_stored() const;
   bool has_readers() const;
   std::uint64_t received() const;
 
  private:
-  void begin_writing();
-  void reserve(std::uint64_t size);
-  void cancel(http::NotStored reason);
+  void reserve_room();
+  bool flush_chunks(bool is_complete);
+  bool flush_small_body();
   store::ObjectPtr commit();
 
   Core& core_;

@@ -56,6 +56,9 @@ class CachedResponse {
   // Waits for the bytes that peek() reported as pending. `done` runs once, on any thread. If its
   // piece is pending too, call peek() again.
   void read(std::uint64_t offset, std::function<void(Piece)> done);
+  // Says that the client has stopped taking bytes, until the next peek(). A fill that has ended may
+  // then move its body out of memory.
+  void note_client_blocked();
   // The trailers of a body that is read from a fill, once it has ended. Stored bodies have none.
   http::Fields trailers() const;
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// Request collapsing: lets a request use another request's fetch of the same URL.
+
 #include <functional>
 #include <memory>
 #include <variant>
@@ -11,14 +13,14 @@ namespace sepia::cache {
 struct Core;
 struct Fill;
 
-// Why a fetch that was followed gave no response to share.
+// Why the fetch that a request waited for gave it no response.
 enum class NotShared {
-  refreshed,      // It renewed the stored copy: look again.
+  refreshed,      // It revalidated the stored response. Look it up again.
   other_variant,  // Look again, now that the URL's Vary field is known.
-  fetch_alone,    // It failed, stalled, or may not be shared: wait for nobody else.
+  fetch_alone,    // It failed, is slow, or may not be shared. Do not wait for another.
 };
 
-// A request's place behind another's fetch of the same URL.
+// One request's registration with another's fetch.
 class CollapsedReader {
  public:
   CollapsedReader(Core& core, std::shared_ptr<Fill> fill, std::unique_ptr<SpoolReader> reader);
@@ -27,7 +29,9 @@ class CollapsedReader {
 
   // `done` runs once, on any thread, when the fetch has a head or has ended.
   void await_head(std::function<void()> done);
-  // Call once. The copy matches the request's variant; its freshness is for the caller to judge.
+  // How many requests wait for the head, this one included.
+  std::size_t waiting_requests() const;
+  // Call it once. The response is the right variant, but the caller must check its freshness.
   std::variant<CachedResponse, NotShared> take(const http::RequestHead& request);
 
  private:

@@ -33,6 +33,12 @@ struct PrefetchStats {
   std::uint64_t pauses = 0;
 };
 
+struct MemoryUse {
+  store::MemoryUse store;
+  std::uint64_t fills = 0;
+  pid_t page_parser = 0;  // Its process, which holds memory of its own. Zero if none runs.
+};
+
 struct Stats {
   std::string policy;
   std::uint64_t disk_budget = 0;
@@ -50,6 +56,9 @@ struct Stats {
   std::uint64_t admitted = 0;
   std::uint64_t refused = 0;
   std::uint64_t dropped_hit_events = 0;
+  // Responses that should have been stored, but the disk failed or could not keep up.
+  std::uint64_t dropped_writes = 0;
+  bool is_dropping_writes = false;  // That has happened within about the last minute.
 };
 
 // What the cache knows about one URL, for `sepia explain`.

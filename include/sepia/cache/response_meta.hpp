@@ -45,7 +45,6 @@ struct ResponseMeta {
   // Whether the method and the Vary field allow it to answer `request`. `hash_key` is the store's
   // hash seed.
   bool answers(const http::RequestHead& request, std::uint64_t hash_key) const;
-  bool answers(const http::RequestHead& request) const { return answers(request, 0); }
 };
 
 // A keyed one-way hash of what `request` has in the fields that `vary` names, so that cookies and

@@ -8,12 +8,15 @@
 
 #include "sepia/admin/server.hpp"
 #include "sepia/cache/cache.hpp"
+#include "sepia/config/memory_plan.hpp"
 #include "sepia/config/settings.hpp"
 #include "sepia/dns/resolver.hpp"
 #include "sepia/proxy/server.hpp"
 #include "sepia/telemetry/metrics.hpp"
 
 namespace sepia::cli {
+
+class MemoryGovernor;
 
 // Owns every module and connects them. Call its methods from one thread only.
 class Service {
@@ -39,6 +42,7 @@ class Service {
 
  private:
   const config::Settings started_with_;
+  const config::MemoryPlan memory_plan_;
   // Constructed first, so that a port in use is reported before the store is opened.
   proxy::Server server_;
   admin::Server admin_;
@@ -47,6 +51,7 @@ class Service {
   cache::Cache cache_;
   cache::CurrentUrlRules url_rules_;  // For the admin listener.
   std::unique_ptr<dns::Resolver> resolver_;
+  std::unique_ptr<MemoryGovernor> memory_governor_;
   unsigned ticks_ = 0;
   unsigned unresponsive_ticks_ = 0;  // Consecutive ticks in which the I/O threads did not answer.
 };

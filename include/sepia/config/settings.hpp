@@ -24,6 +24,7 @@ struct Settings {
   dns::Options dns;
   telemetry::AccessLogOptions access_log;
   log::Level log_level = log::Level::info;
+  std::optional<std::uint64_t> memory_limit;  // For the whole process. Null to follow the machine.
 
   // Where admin.token and cache.eviction.subjects were read from, if from a file.
   std::filesystem::path token_file;

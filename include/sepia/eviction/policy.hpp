@@ -35,14 +35,25 @@ struct Candidate {
   // When it expires, if it has no validator and so cannot be revalidated. On the scale of
   // set_time(); zero for never.
   std::uint32_t useless_after = 0;
+  // For an object that is still arriving: the size that it is expected to reach. It is judged on
+  // that, but only `size` is charged. Zero for a complete object.
+  std::uint64_t final_size = 0;
+
+  Candidate when_complete() const {
+    Candidate complete = *this;
+    if (final_size != 0) complete.size = final_size;
+    return complete;
+  }
 };
 
 // Why a candidate is being offered.
 enum class Occasion {
   miss,      // A request fetched it. Counts as a request.
   forced,    // Clients are sharing it. Counts as a request; admitted if it can fit at all.
-  restored,  // Found on disk at start, or resized. Not a request; admitted if it can fit at all.
+  restored,  // Found on disk at start. Not a request; admitted if it can fit at all.
   prefetch,  // Fetched ahead of any request. Not a request; may be refused.
+  resized,   // It was admitted at another size. Not a request; admitted if it can fit at all.
+  grown,     // It is arriving, and has outgrown the size that it was judged on. May be refused.
 };
 
 constexpr bool is_request(Occasion occasion) {

@@ -5,11 +5,13 @@
 // must be used only on its executor's thread.
 
 #include <chrono>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <utility>
 
 #include <boost/asio/awaitable.hpp>
+#include <boost/asio/cancellation_signal.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/redirect_error.hpp>
@@ -40,6 +42,18 @@ inline auto into(ErrorCode& error) {
 
 // Starts a detached task. An exception that escapes it is logged, and ends only that task.
 void spawn(const Executor& executor, Task<> task);
+
+// Ends a task from outside, on its own thread. emit(asio::cancellation_type::terminal) makes the
+// wait that the task is in, or else a later co_await, throw. That exception is not logged. A task
+// that is between two waits may still enter the next, so emit again until it has ended.
+using CancelSignal = asio::cancellation_signal;
+void spawn(const Executor& executor, Task<> task, std::shared_ptr<CancelSignal> cancel);
+// Throws as a cancelled wait does, if the calling task has been cancelled.
+Task<> throw_if_cancelled();
+
+// For a loop that must outlive a failure, such as a failed allocation. Runs the task that `start`
+// makes. If that throws, it logs the exception and starts another after a short pause.
+Task<> restart_on_exception(Executor executor, std::function<Task<>()> start);
 
 Task<> sleep_for(Executor executor, Duration duration);
 

@@ -33,6 +33,7 @@ Task<std::optional<T>> await_callback(Executor executor, Duration timeout, Start
   });
   ErrorCode ignored;
   co_await pending->timer.async_wait(into(ignored));
+  if (!pending->value) co_await throw_if_cancelled();
   co_return std::move(pending->value);
 }
 

@@ -4,21 +4,26 @@
 
 #include <array>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
 #include <string_view>
 
-#include <boost/beast/core/flat_buffer.hpp>
 #include <boost/intrusive/list_hook.hpp>
 #include <sys/socket.h>
 
 #include "sepia/net/asio.hpp"
+#include "sepia/net/buffers.hpp"
 #include "sepia/util/unique_fd.hpp"
 
 namespace sepia::net {
 
 enum class Io { ok, closed, timed_out, failed };
+
+// What is known of the other end. A peer that has closed its socket looks half-closed too, until
+// something is sent to it: it answers that with a reset.
+enum class PeerState { open, half_closed, reset };
 
 class Poller;
 struct Transfer;
@@ -44,7 +49,7 @@ class PolledSocket {
   Executor executor() { return timer_.get_executor(); }
 
   // Adds between one and `at_most` bytes to `buffer`. An empty buffer is freed during the wait.
-  Task<Io> receive(boost::beast::flat_buffer& buffer, std::size_t at_most, Duration timeout);
+  Task<Io> receive(ReadBuffer& buffer, std::size_t at_most, Duration timeout);
   // Sends all of `pieces`, of which there may be at most kMaxPieces. `more` sets MSG_MORE, so that
   // they can share a packet with the next send.
   Task<Io> send(std::span<const std::string_view> pieces, Duration timeout, bool more = false);
@@ -64,6 +69,15 @@ class PolledSocket {
   // Whether the peer has neither sent anything nor closed. Does not wait.
   bool is_quiet();
 
+  PeerState peer_state() const { return reset_ ? PeerState::reset : peer_state_; }
+  // These two callbacks run inside the poller. They must not destroy a socket or throw.
+  //
+  // `callback` runs when peer_state() stops being open, even while no read is under way. Call it at
+  // most once.
+  void on_peer_close(std::function<void()> callback);
+  // `callback` runs each time that a write has to wait for the peer to read. Null removes it.
+  void on_write_blocked(std::function<void()> callback) { on_write_blocked_ = std::move(callback); }
+
   // Makes operations on `side` fail until resume() is called. One that is under way fails too,
   // unless it already has its result.
   void interrupt(Side side);
@@ -72,7 +86,8 @@ class PolledSocket {
 
  private:
   friend class Poller;
-  using Handler = asio::async_result<asio::use_awaitable_t<Executor>, void(Io)>::handler_type;
+  using Handler =
+      asio::async_result<asio::use_awaitable_t<Executor>, void(ErrorCode, Io)>::handler_type;
   using Hook =
       boost::intrusive::list_base_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>>;
   enum class Goal { readiness, receive, send };
@@ -91,6 +106,7 @@ class PolledSocket {
     bool parked = false;  // Waiting for an epoll event.
     bool ready = true;    // False only while epoll is certain to report a change.
     bool interrupted = false;
+    bool cancelled = false;  // Its task was cancelled, so it ends with an exception.
   };
 
   Operation& operation(Side side) { return side == Side::input ? input_ : output_; }
@@ -118,9 +134,12 @@ class PolledSocket {
   Operation output_{*this};
   bool saw_special_event_ = false;
   bool reset_ = false;
+  PeerState peer_state_ = PeerState::open;
+  std::function<void()> on_peer_close_;
+  std::function<void()> on_write_blocked_;
   std::uint64_t last_active_period_ = 0;  // For EventCoalescer::note_event().
 
-  boost::beast::flat_buffer* buffer_ = nullptr;
+  ReadBuffer* buffer_ = nullptr;
   std::size_t at_most_ = 0;
   std::array<::iovec, kMaxPieces> pieces_{};
   ::msghdr unsent_{};  // Points into `pieces_`.

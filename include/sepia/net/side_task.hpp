@@ -1,28 +1,18 @@
 #pragma once
 
-// Runs a second coroutine concurrently with its parent, and lets the parent wait for it.
+// Runs two coroutines at once that share their caller's state.
 
-#include <memory>
+#include <functional>
 
 #include "sepia/net/asio.hpp"
 
 namespace sepia::net {
 
-// A task that runs concurrently with its parent, on the same thread, and may refer to the parent's
-// state. Before that state is destroyed, the parent must make the task end and co_await join(). No
-// exception may leave the parent in between.
-class SideTask {
- public:
-  SideTask(const Executor& executor, Task<> task);
-
-  Task<> join();
-  // Runs `own` in the parent, and then joins. An exception from `own` is logged, and does not
-  // prevent the join.
-  Task<> join_after(Task<> own);
-
- private:
-  // join() waits on this timer. Its expiry is set to the past when the task ends.
-  std::shared_ptr<Timer> running_;
-};
+// Runs `side` concurrently with `main`, on the same thread. However they end, this returns or
+// throws only once both have ended, so both may refer to the caller's state.
+//
+// `stop` must make both end soon. It is called if either throws, or the caller is cancelled. An
+// exception from `main` is passed on, and one from `side` is logged.
+Task<> run_with_side_task(Executor executor, Task<> main, Task<> side, std::function<void()> stop);
 
 }  // namespace sepia::net

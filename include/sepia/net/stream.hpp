@@ -44,9 +44,10 @@ class Stream {
   // Frees the buffer if it is empty. A read that has to wait also does this.
   void trim_buffer();
 
-  // Adds between one and `at_most` bytes to the buffer.
+  // Adds between one and `at_most` bytes to the buffer, and no more than buffer_size_limit().
   Task<Io> read(std::size_t at_most, Duration timeout) {
-    return tls_ ? read_secure(at_most, timeout) : socket_.receive(buffer_, at_most, timeout);
+    return tls_ ? read_secure(std::min(at_most, buffer_size_limit()), timeout)
+                : socket_.receive(buffer_, at_most, timeout);
   }
   // Waits until there is something for read() to return, without holding a buffer meanwhile.
   Task<Io> await_input(Duration timeout) {
@@ -54,6 +55,13 @@ class Stream {
   }
   // Whether the peer has neither sent anything nor closed. Does not wait.
   bool is_quiet();
+
+  // See PolledSocket.
+  PeerState peer_state() const { return socket_.peer_state(); }
+  void on_peer_close(std::function<void()> callback) { socket_.on_peer_close(std::move(callback)); }
+  void on_write_blocked(std::function<void()> callback) {
+    socket_.on_write_blocked(std::move(callback));
+  }
 
   // Sends all of `pieces`, in one system call if the socket has room. There may be at most
   // PolledSocket::kMaxPieces.
@@ -63,6 +71,14 @@ class Stream {
   Task<Io> write(std::string_view data, Duration timeout);
   // Sends `head`, and then a range of an in-memory file with sendfile(). Not for TLS streams.
   Task<Io> write_file(std::string_view head, FileRange range, Duration timeout);
+  // Sends one byte without waiting, and returns whether it did. No write may be under way, and
+  // has_unsent_bytes() must be false.
+  bool try_write(char byte);
+  // Whether the kernel holds written bytes that the peer has not acknowledged.
+  bool has_unsent_bytes() const;
+  // Makes writes wait while the kernel holds `bytes` that it has not sent yet. Without this, it
+  // takes several megabytes for a peer that does not read.
+  void limit_unsent_bytes(std::size_t bytes);
   std::uint64_t bytes_written() const { return socket_.bytes_sent() + written_directly_; }
 
   // The next three methods splice bytes through a pipe, which avoids copying them. They are not for
@@ -89,7 +105,8 @@ class Stream {
   void reset_on_close(bool reset);
   // Ends the sending side, then discards input until the peer closes or `limit` passes. Closing
   // with unread input would reset the connection and might destroy the reply (RFC 9112, 9.6).
-  Task<> linger(Duration limit);
+  enum class LingerLimit { in_total, without_input };
+  Task<> linger(Duration limit, LingerLimit kind = LingerLimit::in_total);
 
  private:
   using Side = PolledSocket::Side;
@@ -107,7 +124,7 @@ class Stream {
 
   PolledSocket socket_;
   std::unique_ptr<tls::Channel> tls_;
-  boost::beast::flat_buffer buffer_;
+  ReadBuffer buffer_;
   std::uint64_t written_directly_ = 0;
 };
 

@@ -11,6 +11,8 @@ namespace sepia::net {
 struct TunnelTraffic {
   std::uint64_t to_client = 0;
   std::uint64_t to_server = 0;
+  bool client_finished =
+      false;  // All that the client sent, and its half-close, has been passed on.
 };
 
 // Relays bytes both ways, starting with those already buffered, and forwards half-closes. Returns

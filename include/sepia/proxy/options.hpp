@@ -63,6 +63,8 @@ struct Timeouts {
   Duration client = std::chrono::minutes(5);
   Duration origin = std::chrono::minutes(5);  // Without progress on an origin's response.
   Duration tunnel_idle = std::chrono::minutes(15);
+  // Without progress on a response body or a tunnel, once the client has stopped sending.
+  Duration half_closed = std::chrono::seconds(3);
   // How long a collapsed request waits for the response head of another request's fetch.
   Duration collapse = std::chrono::seconds(5);
   Duration shutdown = std::chrono::seconds(6);  // For running requests to finish.

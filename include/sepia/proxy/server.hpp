@@ -53,6 +53,9 @@ class Server {
 
   // Picks up changes to the machine's addresses. Call it every few seconds.
   void refresh_local_addresses();
+  // Until the next call, admits only `growth` more connections than are open now. It may be
+  // negative. Any thread may call this between start() and stop().
+  void limit_connections_by_memory(double growth);
   // Whether every I/O thread answers within `limit`.
   bool is_responsive(Duration limit);
 

@@ -40,7 +40,7 @@ struct Settings {
 
 struct Results {
   Settings settings;
-  InputSummary intake;
+  InputSummary input;
   Profile profile;
   std::uint64_t pages_analysed = 0;
   std::uint64_t pages_failed = 0;

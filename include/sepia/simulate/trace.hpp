@@ -91,7 +91,7 @@ struct Trace {
   std::vector<Object> objects;
   std::vector<Request> requests;
   std::uint64_t unique_bytes = 0;
-  InputSummary intake;
+  InputSummary input;
 };
 
 struct ReadOptions {

@@ -1,3 +1,6 @@
+// Turns the cache's events into calls on the eviction policy, and removes the victims that it
+// names.
+
 #include "eviction/eviction_manager.hpp"
 
 #include <algorithm>
@@ -69,7 +72,7 @@ void EvictionManager::stop() {
 }
 
 void EvictionManager::staged(store::ObjectPtr object, const std::shared_ptr<Analysis>& analysis,
-                             std::shared_ptr<Quota::Reservation> memory, Occasion occasion) {
+                             std::shared_ptr<MemoryAccount::Charge> memory, Occasion occasion) {
   EventQueue::Job job{[this, object = std::move(object), analysis, memory = std::move(memory),
                        occasion] { decide(*object, analysis.get(), occasion); }};
   if (analysis) {
@@ -81,6 +84,7 @@ void EvictionManager::staged(store::ObjectPtr object, const std::shared_ptr<Anal
 
 void EvictionManager::decide(const store::Object& object, Analysis* analysis, Occasion occasion) {
   if (!is_current(store_, object)) return;
+  old_versions_.erase(object.id);
   const bool has_page = analysis != nullptr && analysis->done && analysis->record;
   if (has_page) analysis->used_for_admission = true;
   if (admit(object.id, object.metadata, object.size, has_page ? &*analysis->record : nullptr,
@@ -89,31 +93,80 @@ void EvictionManager::decide(const store::Object& object, Analysis* analysis, Oc
   }
 }
 
-void EvictionManager::reserve(std::shared_ptr<const Fill> fill, std::uint64_t size,
-                              Occasion occasion) {
-  events_.push_urgent([this, fill = std::move(fill), size, occasion] {
-    {
-      const auto held = fills_.lock(fill->resource);
-      if (!fill->is_storing()) return;
-      // The version that it replaces gives up its room now, unless it has been replaced already.
-      if (fill->listed) store_.remove(fill->id);
-    }
-    admit(fill->id, *fill->metadata, size, nullptr, occasion);
-  });
+void EvictionManager::reserve(std::shared_ptr<const Fill> fill, Reservation reservation) {
+  events_.push_urgent(
+      [this, fill = std::move(fill), reservation] { make_room(*fill, reservation); });
 }
 
-void EvictionManager::committed(store::ObjectPtr object, std::uint64_t reserved) {
-  events_.push({[this, object = std::move(object), reserved] {
-    if (!is_current(store_, *object)) return;
-    if (object->size != reserved || !policy_->contains(object->id)) {
-      admit(object->id, object->metadata, object->size, nullptr, Occasion::restored);
+void EvictionManager::make_room(const Fill& fill, Reservation reservation) {
+  const bool is_first =
+      reservation.occasion != Occasion::resized && reservation.occasion != Occasion::grown;
+  if (is_first) note_old_version(fill);
+  std::uint64_t size = reservation.size;
+  {
+    const auto held = fills_.lock(fill.resource);
+    if (!fill.is_storing()) return;
+    // Once the fill has left the table, its object has taken the old version's place in the store.
+    if (!fill.listed) old_versions_.erase(fill.id);
+    if (const auto old = old_versions_.find(fill.id); old != old_versions_.end()) {
+      const std::uint64_t extra = charge_for(old->second, reservation.size);
+      if (extra + reservation.size <= store_.capacity() / 10 * 9) {
+        size += extra;
+      } else {
+        store_.remove(fill.id);
+        old_versions_.erase(old);
+      }
     }
+  }
+  admit(fill.id, *fill.metadata, size, nullptr, reservation.occasion, reservation.final_size);
+}
+
+// What to charge for an old version beside `arrived` bytes of the new one. Some of the overlap goes
+// uncharged, into the room that the disk budget has beyond the capacity. So a refresh usually
+// evicts nothing.
+std::uint64_t EvictionManager::charge_for(OldVersion& old, std::uint64_t arrived) {
+  old.uncharged = 0;
+  std::uint64_t spare = store_.capacity() / 10 + 4 * kMiB;
+  for (const auto& [id, other] : old_versions_) spare -= other.uncharged;
+  old.uncharged = std::min({old.size, arrived, spare});
+  return old.size - old.uncharged;
+}
+
+// This may wait for the disk, but rarely does: the request has just looked the object up.
+void EvictionManager::note_old_version(const Fill& fill) {
+  if (!store_.contains(fill.id)) return;
+  const auto promise = std::make_shared<std::promise<store::ObjectPtr>>();
+  auto loaded = promise->get_future();
+  store_.load(fill.id,
+              [promise](store::ObjectPtr object) { promise->set_value(std::move(object)); });
+  const store::ObjectPtr old = loaded.get();
+
+  const auto held = fills_.lock(fill.resource);
+  if (!fill.is_storing() || !fill.listed) return;
+  if (old) {
+    old_versions_[fill.id] = {old->size, old->metadata};
+  } else {
+    store_.remove(fill.id);
+  }
+}
+
+void EvictionManager::committed(store::ObjectPtr object) {
+  events_.push({[this, object = std::move(object)] {
+    if (!is_current(store_, *object) || fills_.has_reservation(object->id)) return;
+    old_versions_.erase(object->id);
+    admit(object->id, object->metadata, object->size, nullptr, Occasion::resized);
   }});
 }
 
 void EvictionManager::removed(ObjectId id) {
   events_.push({[this, id] {
-    if (!fills_.has_reservation(id) && !store_.contains(id)) policy_->remove(id);
+    const bool is_stored = store_.contains(id);
+    if (!is_stored) old_versions_.erase(id);
+    if (fills_.has_reservation(id)) return;
+    if (!is_stored) return policy_->remove(id);
+    if (const auto old = old_versions_.extract(id)) {
+      admit(id, old.mapped().metadata, old.mapped().size, nullptr, Occasion::resized);
+    }
   }});
 }
 
@@ -139,7 +192,7 @@ void EvictionManager::summarised(store::ObjectPtr object, std::shared_ptr<Analys
       policy_->describe(object->id, analysis->record->page);
       // The summary takes disk space too, which has yet to be charged.
       if (policy_->contains(object->id) && is_current(store_, *object)) {
-        admit(object->id, object->metadata, object->size, &*analysis->record, Occasion::restored);
+        admit(object->id, object->metadata, object->size, &*analysis->record, Occasion::resized);
       }
     }});
   }
@@ -148,7 +201,7 @@ void EvictionManager::summarised(store::ObjectPtr object, std::shared_ptr<Analys
 }
 
 bool EvictionManager::admit(ObjectId id, std::string_view metadata, std::uint64_t size,
-                            const PageRecord* page, Occasion occasion) {
+                            const PageRecord* page, Occasion occasion, std::uint64_t final_size) {
   const auto response = ResponseMeta::decode(metadata);
   if (!response) {
     store_.remove(id);
@@ -161,12 +214,16 @@ bool EvictionManager::admit(ObjectId id, std::string_view metadata, std::uint64_
                                          .overhead = store_.overhead(record_size),
                                          .url = response->key,
                                          .page = page != nullptr ? &page->page : nullptr,
-                                         .useless_after = useless_after(*response)},
+                                         .useless_after = useless_after(*response),
+                                         .final_size = final_size},
                                         occasion, victims_);
   for (const ObjectId victim : victims_) drop(victim);
 
   const bool admitted = admission == eviction::Admission::admitted;
-  if (occasion != Occasion::restored) {
+  const bool is_decision = occasion == Occasion::grown
+                               ? !admitted
+                               : occasion != Occasion::restored && occasion != Occasion::resized;
+  if (is_decision) {
     ++(admitted ? admitted_ : refused_);
     changed_ = true;
   }
@@ -181,11 +238,12 @@ bool EvictionManager::admit(ObjectId id, std::string_view metadata, std::uint64_
   return admitted;
 }
 
-// In this order, a fill that ends meanwhile is caught by one or the other.
+// The fill is cancelled first, so that one which commits meanwhile is removed from the store.
 void EvictionManager::drop(ObjectId id) {
   fills_.cancel(id, http::NotStored::not_admitted,
                 [id](const Fill& fill) { return fill.id == id && fill.reserved > 0; });
   store_.remove(id);
+  old_versions_.erase(id);
 }
 
 void EvictionManager::on_hit(ObjectId id) {

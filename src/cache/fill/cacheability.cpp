@@ -51,7 +51,8 @@ std::optional<http::NotStored> Cacheability::refusal(std::uint64_t max_object_si
   return fetched_.url_policy.is_shared() ? refusal_to_share(fetched_) : std::nullopt;
 }
 
-std::string Cacheability::metadata(std::string_view key, bool head_only) const {
+std::string Cacheability::metadata(std::string_view key, bool head_only,
+                                   std::uint64_t hash_key) const {
   http::ResponseHead trimmed;
   if (fetched_.url_policy.is_shared()) {
     trimmed = fetched_.response;
@@ -68,11 +69,12 @@ std::string Cacheability::metadata(std::string_view key, bool head_only) const {
   }
 
   const std::string vary = http::vary_names(response.fields).value_or("");
-  const std::string selector = http::variant_selector(vary, fetched_.request.fields);
+  const std::string selector = hashed_selector(vary, fetched_.request.fields, hash_key);
   return ResponseMeta{
       .key = key,
       .vary = vary,
       .selector = selector,
+      .selector_is_hashed = !vary.empty(),
       .status = response.status,
       .minor = response.minor,
       .head = head,

@@ -18,7 +18,7 @@ class Cacheability {
   std::optional<http::NotStored> refusal(std::uint64_t max_object_size) const;
   // The encoded ResponseMeta. It can also be built for a refused response, which is still sent to
   // the client that asked for it.
-  std::string metadata(std::string_view key, bool head_only) const;
+  std::string metadata(std::string_view key, bool head_only, std::uint64_t hash_key) const;
 
  private:
   const OriginResponse& fetched_;

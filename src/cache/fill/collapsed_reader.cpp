@@ -1,3 +1,5 @@
+// Waits for the head of another request's fetch, and decides whether it can be shared.
+
 #include "sepia/cache/collapsed_reader.hpp"
 
 #include "core.hpp"
@@ -22,10 +24,14 @@ void CollapsedReader::await_head(std::function<void()> done) {
   done();
 }
 
+std::size_t CollapsedReader::waiting_requests() const {
+  return fill_->spool->readers();
+}
+
 std::variant<CachedResponse, NotShared> CollapsedReader::take(const http::RequestHead& request) {
   const auto held = core_.fills.lock(fill_->resource);
   if (fill_->phase != Fill::Phase::streaming) return fill_->not_shared;
-  if (!fill_->meta.answers(request)) return NotShared::other_variant;
+  if (!fill_->meta.answers(request, core_.ids.seed())) return NotShared::other_variant;
   // This request may have come after the purge, and must then not get what was fetched before it.
   if (fill_->not_stored.load() == http::NotStored::purged) return NotShared::fetch_alone;
   return CachedResponse(std::move(reader_), fill_->id, fill_->metadata);

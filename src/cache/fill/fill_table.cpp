@@ -1,3 +1,5 @@
+// Finds and cancels running fills, and remembers why URLs were not stored.
+
 #include "fill/fill_table.hpp"
 
 namespace sepia::cache {
@@ -37,6 +39,18 @@ void FillTable::Locked::set_note(NotStoredRecord note) {
   note.resource = resource_;
   NotStoredRecord& slot = note_slot(shard_, resource_);
   if (note.reason || slot.resource == resource_) slot = note;
+}
+
+void FillTable::Locked::note_refusal(const Fill& fill, http::NotStored reason, bool is_lasting,
+                                     Time now) {
+  constexpr Duration kNoWaitingPeriod = std::chrono::minutes(2);
+  constexpr Duration kNoBackgroundPeriod = std::chrono::minutes(10);
+  if (reason == http::NotStored::duplicate) return;
+  NotStoredRecord record = note();
+  record.reason = reason;
+  if (is_lasting) record.no_waiting_until = now + kNoWaitingPeriod;
+  if (fill.background) record.no_background_until = now + kNoBackgroundPeriod;
+  set_note(record);
 }
 
 void FillTable::cancel(ObjectId id, http::NotStored reason, const Pick& affected) {

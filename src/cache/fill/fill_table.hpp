@@ -1,5 +1,7 @@
 #pragma once
 
+// The fetches that are under way and may be stored, listed by URL so that requests can share them.
+
 #include <array>
 #include <atomic>
 #include <chrono>
@@ -12,7 +14,6 @@
 #include "sepia/cache/collapsed_reader.hpp"
 #include "sepia/cache/reports.hpp"
 
-#include "fill/quota.hpp"
 #include "fill/spool.hpp"
 
 namespace sepia::cache {
@@ -21,14 +22,17 @@ namespace sepia::cache {
 struct Fill {
   enum class Phase { awaiting_head, streaming, released };
 
+  // What CacheWriter::flush() is waiting for.
+  enum class Wait { spool, store_backlog, eviction_policy };
+
   std::string key;
   ObjectId resource = 0;
-  bool leads = false;       // Others may wait for its head.
+  bool leads = false;       // Other requests may wait for its head.
   bool background = false;  // No client asked for it.
   std::chrono::steady_clock::time_point started = std::chrono::steady_clock::now();
-  std::shared_ptr<Spool> spool = std::make_shared<Spool>();
+  std::shared_ptr<Spool> spool;
 
-  // Written by the filler with the shard's lock held, so others need that lock to read them.
+  // The CacheWriter changes these with the table's lock held. Others need the lock to read them.
   ObjectId id = 0;  // A guess until the head has come.
   Phase phase = Phase::awaiting_head;
   NotShared not_shared = NotShared::fetch_alone;
@@ -36,27 +40,27 @@ struct Fill {
   ResponseMeta meta;  // Points into `metadata`.
   std::vector<std::function<void()>> head_waiters;
   bool listed = false;
-  std::uint64_t reserved = 0;  // What the policy was asked to make room for.
+  std::uint64_t reserved = 0;  // The bytes that the eviction policy was asked to make room for.
+  // Others set these two, with the lock held.
+  std::atomic<std::optional<http::NotStored>> not_stored;  // Why storing was cancelled.
+  store::ObjectPtr replacement;  // What a later fetch has stored under the same id.
 
-  // Set, with that lock held, by whoever calls the storing off.
-  std::atomic<std::optional<http::NotStored>> not_stored;
-
-  // The filler's alone.
-  std::shared_ptr<Quota::Reservation> memory;
-  bool contended = false;  // Another fetch of it was refused and is still running.
+  // Only the CacheWriter uses the rest.
+  Wait wait = Wait::spool;
+  bool contended = false;  // Another fetch of it was refused room, and is still running.
+  bool forced = false;  // Its room is granted whatever the policy thinks, since clients share it.
   std::unique_ptr<SpoolReader> duplicate_reader;  // Of another fetch that brings the same body.
   bool ended = false;
   bool prefetch = false;
   std::string url;  // Where it came from, if the key does not tell.
   std::function<void(const semantics::Summary&)> on_summary;
-  Bytes page_start;  // Of a large HTML page, for analysis.
 
   bool is_storing() const { return phase == Phase::streaming && !not_stored.load(); }
-  // Whether its origin has been silent for so long that a new request is better off on its own.
-  bool is_stalled() const { return spool->time_without_progress() > std::chrono::seconds(30); }
+  // Whether its origin has been silent for so long that a new request should fetch for itself.
+  bool is_stalled() const { return spool->time_without_progress() > std::chrono::seconds(10); }
 };
 
-// The running fills by resource, and a lossy memory of why resources were not stored.
+// The running fills by resource, and a lossy record of why resources were not stored. Thread-safe.
 class FillTable {
  public:
   struct NotStoredRecord {
@@ -92,6 +96,9 @@ class FillTable {
     // Blank if there is none, or if another resource has taken its place.
     NotStoredRecord note() const;
     void set_note(NotStoredRecord note);
+    // Records why `fill` was not stored. `is_lasting` means that the next response for the URL will
+    // probably be refused too.
+    void note_refusal(const Fill& fill, http::NotStored reason, bool is_lasting, Time now);
 
    private:
     Shard& shard_;
@@ -102,7 +109,7 @@ class FillTable {
   Locked lock(ObjectId id) { return {*this, resource_of(id)}; }
   std::uint64_t epoch(ObjectId resource) { return shard_of(resource).epoch; }
 
-  // Calls off the storing of the fills that `affected` picks: of one resource, or of all.
+  // Cancels the storing of the fills that `affected` picks: of one resource, or of all.
   using Pick = std::function<bool(const Fill&)>;
   void cancel(ObjectId id, http::NotStored reason, const Pick& affected);
   void cancel_all(http::NotStored reason, const Pick& affected);

@@ -1,3 +1,6 @@
+// The part of Spool that holds bytes in memory and serves readers. spool_disk.cpp has the part that
+// moves bytes to and from the store.
+
 #include "fill/spool.hpp"
 
 #include <algorithm>
@@ -11,294 +14,284 @@ namespace {
 using store::kChunkSize;
 using store::kMaxSmallBody;
 
-// How far the producer may run ahead of the disk, or of the readers when relaying.
-constexpr std::uint64_t kMaxAheadOfDisk = 8 * kChunkSize;
-constexpr std::uint64_t kMaxAheadOfReaders = kChunkSize;
-// How much stays in memory for readers that are nearly up to date.
-constexpr std::uint64_t kTail = 2 * kChunkSize;
-// An announced length gets memory for this many times what has come. Were it believed outright, a
-// few hundred origins that send one byte would leave no memory for anybody's response.
+// An announced length gets memory for this many times what has arrived. If it were believed
+// outright, a few hundred origins that send one byte would take all of the fills' memory.
 constexpr std::uint64_t kMaxPreallocationFactor = 8;
+constexpr std::uint64_t kMinSegmentSize = 4 * kKiB;
 
-void wake(const std::vector<std::function<void()>>& wakers) {
-  for (const auto& waker : wakers) waker();
+// When relaying: how far the producer may run ahead of the reader that sets the pace, and how much
+// is kept for slower readers, who must otherwise go to the origin.
+struct RelayWindow {
+  std::uint64_t ahead;
+  std::uint64_t behind;
+};
+RelayWindow relay_window(const FillResources& resources) {
+  return resources.spool_memory.is_over_limit() ? RelayWindow{16 * kKiB, kChunkSize}
+                                                : RelayWindow{kChunkSize, 8 * kChunkSize};
 }
 
 }  // namespace
 
-Bytes Spool::Block::from(std::uint64_t position) const {
-  return {data, std::string_view(data.get(), size).substr(position - offset)};
+Spool::~Spool() {
+  if (has_reload_slot_) resources_.reload_slots.release();
+  if (memory_.size() > 0) --resources_.spools;
 }
 
 void Spool::expect(std::optional<std::uint64_t> length, bool resumable) {
-  const std::scoped_lock lock(mutex_);
+  const Lock lock(mutex_);
   length_ = length;
   resumable_ = resumable;
   progressed_ = std::chrono::steady_clock::now();
 }
 
-// The first block grows up to kMaxSmallBody, and the others hold a chunk each, so no chunk spans
-// two blocks. Readers keep an outgrown block alive for as long as they need it.
-Spool::Block& Spool::block_with_room(std::size_t wanted) {
-  if (!blocks_.empty() && blocks_.back().size < blocks_.back().capacity) return blocks_.back();
+// No segment in memory crosses a chunk boundary, unless the body is known to be small.
+Segment& Spool::segment_with_room(std::size_t wanted) {
+  if (!segments_.empty() && segments_.back().size < segments_.back().capacity)
+    return segments_.back();
+  std::uint64_t capacity = std::max<std::uint64_t>(wanted, kMinSegmentSize);
+  if (mode_ != Mode::relaying && !resources_.spool_memory.is_over_limit()) {
+    capacity = std::max(capacity, (length_ ? kMaxPreallocationFactor : 1) * (received_ + wanted));
+  }
+  if (length_ > received_) capacity = std::min(capacity, *length_ - received_);
+  if (!length_ || *length_ > kMaxSmallBody)
+    capacity = std::min(capacity, kChunkSize - received_ % kChunkSize);
+  return segments_.emplace_back(Segment::allocate(received_, capacity));
+}
 
-  Block block{.offset = received_, .capacity = kChunkSize};
-  const bool is_first = mode_ == Mode::keeping && received_ < kMaxSmallBody;
-  if (is_first) {
-    const std::uint64_t needed = received_ + wanted;
-    const std::uint64_t likely =
-        length_ ? std::min(*length_, kMaxPreallocationFactor * needed) : 2 * received_;
-    block.capacity = std::min(std::max(likely, needed), kMaxSmallBody);
+const Segment* Spool::segment_at(std::uint64_t offset) const {
+  const auto found = std::ranges::upper_bound(segments_, offset, {}, &Segment::end);
+  return found != segments_.end() && found->offset <= offset ? &*found : nullptr;
+}
+
+// The segments that lie wholly within [from, to).
+std::span<const Segment> Spool::segments_in(std::uint64_t from, std::uint64_t to) const {
+  const auto first = std::ranges::lower_bound(segments_, from, {}, &Segment::offset);
+  return {first, std::ranges::upper_bound(first, segments_.end(), to, {}, &Segment::end)};
+}
+
+// Puts `segment` in the place of those that it covers. One that has grown past its end stays.
+void Spool::replace_segments(const Segment& segment) {
+  const std::span<const Segment> covered = segments_in(segment.offset, segment.end());
+  if (covered.empty()) return;
+  const auto first = segments_.begin() + (covered.data() - segments_.data());
+  Segment replacement = segment;
+  replacement.size = covered.back().end() - segment.offset;
+  *first = std::move(replacement);
+  segments_.erase(first + 1, first + std::ssize(covered));
+  // The chunks of one stored body make one segment, however many they are.
+  if (first != segments_.begin() && first->stored && std::prev(first)->stored == first->stored) {
+    std::prev(first)->size = first->end() - std::prev(first)->offset;
+    segments_.erase(first);
   }
-  block.data = std::make_shared_for_overwrite<char[]>(block.capacity);
-  if (is_first && !blocks_.empty()) {
-    block.offset = 0;
-    block.size = blocks_.front().size;
-    std::memcpy(block.data.get(), blocks_.front().data.get(), block.size);
-    blocks_.clear();
-  }
-  return blocks_.emplace_back(std::move(block));
+  count_memory();
+}
+
+void Spool::count_memory() {
+  std::uint64_t total = 0;
+  for (const Segment& segment : segments_) total += segment.capacity;
+  if (memory_.size() == 0 && total > 0) ++resources_.spools;
+  if (memory_.size() > 0 && total == 0) --resources_.spools;
+  memory_.resize(total);
 }
 
 void Spool::append(std::string_view data) {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
+  if (end_ != End::open) return;  // continue_in() has completed it.
   while (!data.empty()) {
-    Block& block = block_with_room(data.size());
-    const std::size_t size = std::min(data.size(), block.capacity - block.size);
-    std::memcpy(block.data.get() + block.size, data.data(), size);
-    block.size += size;
+    Segment& segment = segment_with_room(data.size());
+    const std::size_t size = std::min(data.size(), segment.capacity - segment.size);
+    std::memcpy(segment.data.get() + segment.size, data.data(), size);
+    segment.size += size;
     received_ += size;
     data.remove_prefix(size);
   }
   progressed_ = std::chrono::steady_clock::now();
-  drop_spent_blocks();
-  // The final bytes are announced by finish(), once the object is a hit.
-  const Wakers readers = received_ == length_ ? Wakers{} : std::exchange(waiting_readers_, {});
+  drop_passed_segments();
+  count_memory();
+  if (received_ == length_) return;  // finish() wakes the readers.
+  const Callbacks readers = std::exchange(waiting_readers_, {});
   lock.unlock();
-  wake(readers);
-  write_chunks(false);
-}
-
-void Spool::start_writing(std::unique_ptr<store::Writer> writer) {
-  writer_ = std::move(writer);
-  std::unique_lock lock(mutex_);
-  disk_ = writer_->body();
-  mode_ = Mode::writing;
-  lock.unlock();
-  write_chunks(false);
+  for (const auto& wake : readers) wake();
 }
 
 void Spool::start_relaying() {
   writer_.reset();
-  const std::scoped_lock lock(mutex_);
+  const Lock lock(mutex_);
   mode_ = Mode::relaying;
-}
-
-std::unique_ptr<store::Writer> Spool::finish_writing() {
-  write_chunks(true);
-  return std::move(writer_);
-}
-
-// The writer may call back from inside append(), so the lock is not held across it.
-void Spool::write_chunks(bool last) {
-  while (writer_) {
-    std::unique_lock lock(mutex_);
-    const std::uint64_t unsent = received_ - sent_to_writer_;
-    if (unsent == 0 || (unsent < kChunkSize && !last)) return;
-    const Bytes chunk = peek(sent_to_writer_).bytes.slice(0, kChunkSize);
-    lock.unlock();
-    sent_to_writer_ += chunk.size();
-    writer_->append(chunk, [weak = weak_from_this(), end = sent_to_writer_](bool ok) {
-      if (const auto spool = weak.lock()) spool->chunk_written(end, ok);
-    });
-  }
-}
-
-void Spool::chunk_written(std::uint64_t end, bool ok) {
-  std::unique_lock lock(mutex_);
-  disk_failed_ = disk_failed_ || !ok;
-  if (!disk_failed_) on_disk_ = end;
-  const Wakers producer = take_producer_if_room();
-  lock.unlock();
-  wake(producer);
-}
-
-Bytes Spool::kept() const {
-  const std::scoped_lock lock(mutex_);
-  if (blocks_.empty()) return {};
-  const Bytes body = blocks_.front().from(0);
-  // The memory tier counts bytes by their size, so it must not be given spare capacity.
-  return body.size() == blocks_.front().capacity ? body : Bytes(std::string(body.view()));
+  release_reload_slot();
 }
 
 void Spool::finish(http::Fields trailers) {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   trailers_ = std::move(trailers);
-  lock.unlock();
-  end_with(End::complete);
+  end_with(End::complete, lock);
 }
 
 void Spool::cut() {
   writer_.reset();
-  end_with(End::cut);
+  Lock lock(mutex_);
+  end_with(End::cut, lock);
 }
 
-void Spool::end_with(End end) {
-  std::unique_lock lock(mutex_);
-  end_ = end;
-  if (end == End::complete) length_ = received_;
-  const Wakers readers = std::exchange(waiting_readers_, {});
+void Spool::end_with(End end, Lock& lock) {
+  if (end_ == End::open) end_ = end;
+  if (end_ == End::complete) length_ = received_;
+  release_reload_slot();
+  const bool for_slow_reader = holds_memory_for_slow_reader();
+  const Callbacks readers = std::exchange(waiting_readers_, {});
   lock.unlock();
-  wake(readers);
+  for (const auto& wake : readers) wake();
+  if (for_slow_reader) spill_for_slow_reader();
 }
 
+// The offset of the reader that sets the pace when relaying.
 std::uint64_t Spool::pace() const {
-  if (reader_offsets_.empty()) return received_;
-  return std::min(received_, resumable_ ? std::ranges::max(reader_offsets_)
-                                        : std::ranges::min(reader_offsets_));
+  if (readers_.empty()) return received_;
+  const auto [slowest, fastest] = std::ranges::minmax(readers_, {}, &ReaderState::offset);
+  return std::min(received_, resumable_ ? fastest.offset : slowest.offset);
 }
 
-bool Spool::room_left() const {
-  switch (mode_) {
-    case Mode::keeping:
-      return true;
-    case Mode::writing:
-      return disk_failed_ || received_ - on_disk_ < kMaxAheadOfDisk;
-    case Mode::relaying:
-      return received_ - pace() < kMaxAheadOfReaders;
-  }
-  return true;
+bool Spool::ready() const {
+  return mode_ == Mode::relaying ? received_ - pace() < relay_window(resources_).ahead
+                                 : disk_jobs_ == 0;
 }
 
-void Spool::drop_spent_blocks() {
-  if (mode_ == Mode::keeping) return;
-  const std::uint64_t passed = mode_ == Mode::writing ? on_disk_ : std::max(on_disk_, pace());
-  // When relaying, a reader that drops out of the window has to go to the origin: be generous.
-  const std::uint64_t tail =
-      mode_ == Mode::relaying && reader_offsets_.size() > 1 ? kMaxAheadOfDisk : kTail;
-  std::erase_if(blocks_, [&](const Block& block) {
-    return block.end() <= passed && block.end() + tail <= received_;
+void Spool::drop_passed_segments() {
+  if (mode_ != Mode::relaying) return;
+  const std::uint64_t passed = pace();
+  const std::uint64_t behind = readers_.size() > 1 ? relay_window(resources_).behind : 0;
+  std::erase_if(segments_, [&](const Segment& segment) {
+    return segment.data && segment.end() <= passed && segment.end() + behind <= received_;
   });
 }
 
-Spool::Wakers Spool::take_producer_if_room() {
-  return !waiting_producer_.empty() && room_left() ? std::exchange(waiting_producer_, {})
-                                                   : Wakers{};
-}
-
-bool Spool::has_room() {
-  const std::scoped_lock lock(mutex_);
-  return room_left();
-}
-
-void Spool::await_room(std::function<void()> done) {
-  std::unique_lock lock(mutex_);
-  waiting_producer_ = {std::move(done)};
-  const Wakers producer = take_producer_if_room();
+void Spool::wake_producer(Lock& lock) {
+  const auto wake =
+      waiting_producer_ && ready() ? std::exchange(waiting_producer_, nullptr) : nullptr;
   lock.unlock();
-  wake(producer);
+  if (wake) wake();
+}
+
+bool Spool::is_ready() const {
+  const Lock lock(mutex_);
+  return ready();
+}
+
+void Spool::await_ready(std::function<void()> done) {
+  Lock lock(mutex_);
+  waiting_producer_ = std::move(done);
+  wake_producer(lock);
+}
+
+// A client that has the whole body may ask for it again at once, and must then get a hit. So the
+// last byte is held back until the object is in the store.
+std::uint64_t Spool::readable_end() const {
+  return end_ == End::open && received_ == length_ && received_ > 0 ? received_ - 1 : received_;
+}
+
+std::uint64_t Spool::readable() const {
+  const Lock lock(mutex_);
+  return readable_end();
 }
 
 Piece Spool::peek(std::uint64_t offset) const {
   using State = Piece::State;
-  if (offset >= received_) {
+  const std::uint64_t readable = readable_end();
+  if (offset >= readable) {
     if (end_ == End::open) return {State::pending};
     if (end_ == End::complete) return {State::end};
-    // The origin may have given up only because we kept it waiting for a reader.
+    // The origin may have given up only because it was kept waiting for a reader.
     return {mode_ == Mode::relaying && resumable_ ? State::lost : State::cut};
   }
-  for (const Block& block : blocks_) {
-    if (offset >= block.offset && offset < block.end()) return {State::data, block.from(offset)};
-  }
-  return {offset < on_disk_ ? State::pending : State::lost};
+  const Segment* segment = segment_at(offset);
+  if (segment == nullptr) return {State::lost};
+  Piece piece = segment->data ? Piece{State::data, segment->from(offset)}
+                              : peek_stored(*segment->stored, offset - segment->stored_offset);
+  piece.bytes = piece.bytes.slice(0, readable - offset);
+  return piece;
 }
 
 std::unique_ptr<SpoolReader> Spool::add_reader() {
-  const std::scoped_lock lock(mutex_);
+  const Lock lock(mutex_);
   if (mode_ == Mode::relaying) return nullptr;
-  return std::make_unique<SpoolReader>(shared_from_this(),
-                                       reader_offsets_.insert(reader_offsets_.end(), 0));
+  return std::make_unique<SpoolReader>(shared_from_this(), readers_.emplace(readers_.end()));
 }
 
 bool Spool::is_resumable() const {
-  const std::scoped_lock lock(mutex_);
+  const Lock lock(mutex_);
   return resumable_;
 }
 
-bool Spool::is_keeping() const {
-  const std::scoped_lock lock(mutex_);
-  return mode_ == Mode::keeping;
-}
-
-bool Spool::is_writing() const {
-  return writer_ != nullptr;
+bool Spool::is_complete() const {
+  const Lock lock(mutex_);
+  return end_ == End::complete;
 }
 
 bool Spool::disk_failed() const {
-  const std::scoped_lock lock(mutex_);
+  const Lock lock(mutex_);
   return disk_failed_;
 }
 
-std::uint64_t Spool::memory() const {
-  const std::scoped_lock lock(mutex_);
-  std::uint64_t total = 0;
-  for (const Block& block : blocks_) total += block.capacity;
-  return total;
-}
-
 std::size_t Spool::readers() const {
-  const std::scoped_lock lock(mutex_);
-  return reader_offsets_.size();
+  const Lock lock(mutex_);
+  return readers_.size();
 }
 
 std::uint64_t Spool::received() const {
-  const std::scoped_lock lock(mutex_);
+  const Lock lock(mutex_);
   return received_;
 }
 
 std::optional<std::uint64_t> Spool::length() const {
-  const std::scoped_lock lock(mutex_);
+  const Lock lock(mutex_);
   return length_;
 }
 
 std::chrono::steady_clock::duration Spool::time_without_progress() const {
-  const std::scoped_lock lock(mutex_);
+  const Lock lock(mutex_);
   return std::chrono::steady_clock::now() - progressed_;
 }
 
 SpoolReader::~SpoolReader() {
-  std::unique_lock lock(spool_->mutex_);
-  spool_->reader_offsets_.erase(offset_);
-  const auto producer = spool_->take_producer_if_room();
-  lock.unlock();
-  wake(producer);
+  Spool::Lock lock(spool_->mutex_);
+  spool_->readers_.erase(state_);
+  spool_->wake_producer(lock);
 }
 
 Piece SpoolReader::peek(std::uint64_t offset) {
-  std::unique_lock lock(spool_->mutex_);
-  *offset_ = offset;
+  Spool::Lock lock(spool_->mutex_);
+  *state_ = {.offset = offset, .blocked = false};
   Piece piece = spool_->peek(offset);
-  const auto producer = spool_->take_producer_if_room();
-  lock.unlock();
-  wake(producer);
+  spool_->wake_producer(lock);
   return piece;
 }
 
 void SpoolReader::read(std::uint64_t offset, std::function<void(Piece)> done) {
-  std::unique_lock lock(spool_->mutex_);
+  Spool::Lock lock(spool_->mutex_);
   const Piece piece = spool_->peek(offset);
-  if (piece.state == Piece::State::pending && offset >= spool_->received_) {
+  if (piece.state != Piece::State::pending) {
+    lock.unlock();
+    return done(piece);
+  }
+  if (offset >= spool_->readable_end()) {
     spool_->waiting_readers_.emplace_back([done = std::move(done)] { done({}); });
     return;
   }
-  const auto disk = spool_->disk_;
+  const Segment on_disk = *spool_->segment_at(offset);
   lock.unlock();
-  if (piece.state == Piece::State::pending) return read_stored(*disk, offset, std::move(done));
-  done(piece);
+  read_stored(*on_disk.stored, offset - on_disk.stored_offset, std::move(done));
+}
+
+void SpoolReader::note_client_blocked() {
+  Spool::Lock lock(spool_->mutex_);
+  state_->blocked = true;
+  if (!spool_->holds_memory_for_slow_reader()) return;
+  lock.unlock();
+  spool_->spill_for_slow_reader();
 }
 
 http::Fields SpoolReader::trailers() const {
-  const std::scoped_lock lock(spool_->mutex_);
+  const Spool::Lock lock(spool_->mutex_);
   return spool_->trailers_;
 }
 

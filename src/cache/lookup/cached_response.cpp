@@ -26,7 +26,7 @@ std::optional<std::uint64_t> CachedResponse::size() const {
 }
 
 std::uint64_t CachedResponse::available() const {
-  return object_ ? object_->size : reader_->spool().received();
+  return object_ ? object_->size : reader_->spool().readable();
 }
 
 Piece CachedResponse::peek(std::uint64_t offset) {
@@ -37,6 +37,10 @@ Piece CachedResponse::peek(std::uint64_t offset) {
 void CachedResponse::read(std::uint64_t offset, std::function<void(Piece)> done) {
   if (reader_) return reader_->read(offset, std::move(done));
   read_stored(*object_->body, offset, std::move(done));
+}
+
+void CachedResponse::note_client_blocked() {
+  if (reader_) reader_->note_client_blocked();
 }
 
 http::Fields CachedResponse::trailers() const {

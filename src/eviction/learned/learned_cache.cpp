@@ -40,7 +40,7 @@ class LearnedCache final : public Policy {
 
   Admission admit(const Candidate& candidate, Occasion occasion,
                   std::vector<ObjectId>& victims) override {
-    if (!layout_.can_hold(candidate)) {
+    if (!layout_.can_hold(candidate) || !layout_.can_hold(candidate.when_complete())) {
       remove(candidate.id);
       return Admission::too_large;
     }
@@ -49,8 +49,12 @@ class LearnedCache final : public Policy {
 
     const EntryCost cost = EntryCost::of(candidate);
     const std::size_t partition = layout_.partition_of(cost.size);
-    const bool may_refuse = occasion == Occasion::miss || occasion == Occasion::prefetch;
-    if (!make_room(slot, cost, partition, may_refuse, victims)) {
+    const bool may_refuse =
+        occasion == Occasion::miss || occasion == Occasion::prefetch || occasion == Occasion::grown;
+    const bool is_judged_ahead =
+        may_refuse && candidate.final_size != 0 && candidate.final_size != candidate.size;
+    if ((is_judged_ahead && !is_worth_room(slot, EntryCost::of(candidate.when_complete()))) ||
+        !make_room(slot, cost, partition, may_refuse && !is_judged_ahead, victims)) {
       predictor_.mark_not_stored(slot);
       return Admission::not_worth_it;
     }
@@ -153,14 +157,8 @@ class LearnedCache final : public Policy {
   bool make_room(Slot newcomer, const EntryCost& cost, std::size_t partition, bool may_refuse,
                  std::vector<ObjectId>& victims) {
     if (layout_.room(partition) >= cost.charge()) return true;
-    EvictionPool& pool = pools_[layout_.fixed() ? partition : 0];
-    refresh(pool, newcomer, partition);
-
     const float value = predictor_.value(newcomer, cost);
-    const bool worth_it = select_victims(pool, partition, cost.charge() - layout_.room(partition),
-                                         may_refuse ? value : HUGE_VAL);
-    for (Partition& each : partitions_) each.selected = 0;
-    if (!worth_it) return false;
+    if (!plan_room(newcomer, cost, partition, may_refuse ? value : HUGE_VAL)) return false;
 
     for (const Slot victim : selected_) {
       victims.push_back(predictor_[victim].id);
@@ -169,9 +167,28 @@ class LearnedCache final : public Policy {
       predictor_.mark_not_stored(victim);
     }
     // Most new objects are never requested again, so this one starts in the eviction pool.
-    pool.push_back({value, newcomer});
+    pool_for(partition).push_back({value, newcomer});
     return true;
   }
+
+  // What make_room() would decide. It evicts nothing.
+  bool is_worth_room(Slot newcomer, const EntryCost& cost) {
+    const std::size_t partition = layout_.partition_of(cost.size);
+    return layout_.room(partition) >= cost.charge() ||
+           plan_room(newcomer, cost, partition, predictor_.value(newcomer, cost));
+  }
+
+  // Runs select_victims() for an object that does not fit in the free room.
+  bool plan_room(Slot newcomer, const EntryCost& cost, std::size_t partition, double limit) {
+    EvictionPool& pool = pool_for(partition);
+    refresh(pool, newcomer, partition);
+    const bool found =
+        select_victims(pool, partition, cost.charge() - layout_.room(partition), limit);
+    for (Partition& each : partitions_) each.selected = 0;
+    return found;
+  }
+
+  EvictionPool& pool_for(std::size_t partition) { return pools_[layout_.fixed() ? partition : 0]; }
 
   // Selects victims for `need` bytes into selected_. Returns false as soon as it is clear that
   // those bytes are worth more than `limit` each, on average.

@@ -29,7 +29,7 @@ void PartitionedCache::hit(ObjectId id, Effort effort) {
   StoredObject& object = stored_[slot];
   object.last_use = ++events_;
   layout_.count_hit(object.partition);
-  record_demand(object);
+  record_demand(object.partition, object.size);
   for (const auto& observer : observers_) observer->on_hit(slot, effort);
   orders_[object.partition]->touch(slot);
 }
@@ -37,7 +37,8 @@ void PartitionedCache::hit(ObjectId id, Effort effort) {
 Admission PartitionedCache::admit(const Candidate& candidate, Occasion occasion,
                                   std::vector<ObjectId>& victims) {
   remove(candidate.id);
-  if (!layout_.can_hold(candidate)) return Admission::too_large;
+  if (!layout_.can_hold(candidate) || !layout_.can_hold(candidate.when_complete()))
+    return Admission::too_large;
 
   const Slot slot = stored_.insert(candidate.id);
   StoredObject& object = stored_[slot];
@@ -47,7 +48,10 @@ Admission PartitionedCache::admit(const Candidate& candidate, Occasion occasion,
   object.last_use = ++events_;
   // An object restored at start counts as demand too, in place of the requests that first stored
   // it.
-  record_demand(object);
+  if (occasion != Occasion::resized && occasion != Occasion::grown) {
+    const std::uint64_t size = candidate.when_complete().size;
+    record_demand(layout_.partition_of(size), size);
+  }
 
   for (const auto& observer : observers_) observer->before_insert(slot, candidate, occasion);
   make_room(slot, victims);
@@ -89,9 +93,9 @@ std::size_t PartitionedCache::partition_to_evict_from(const StoredObject& newcom
   return source;
 }
 
-void PartitionedCache::record_demand(const StoredObject& object) {
+void PartitionedCache::record_demand(std::size_t partition, std::uint64_t size) {
   if (layout_.fixed()) return;
-  demand_[object.partition] += request_weight(objective_, object.size);
+  demand_[partition] += request_weight(objective_, size);
   if (++requests_since_decay_ < std::max(kMinDemandHalfLife, kDemandHalfLife * stored_.size())) {
     return;
   }

@@ -44,7 +44,7 @@ class PartitionedCache final : public Policy {
   bool load(std::string_view saved) override;
 
  private:
-  void record_demand(const StoredObject& object);
+  void record_demand(std::size_t partition, std::uint64_t size);
   std::size_t partition_to_evict_from(const StoredObject& newcomer) const;
   void make_room(Slot newcomer, std::vector<ObjectId>& victims);
   void discard(Slot slot);

@@ -13,15 +13,18 @@ using telemetry::Initiator;
 struct BackgroundFetch {
   BackgroundFetch(const RequestContext& trigger, Initiator initiator)
       : context(trigger.worker, trigger.requester, trigger.url, trigger.request, initiator),
-        within_limit(++context.worker.shared.background_fetches <=
-                     trigger.options().limits.background_fetches) {
+        running(initiator == Initiator::revalidation
+                    ? context.worker.shared.background_revalidations
+                    : context.worker.shared.background_downloads),
+        within_limit(++running <= trigger.options().limits.background_fetches) {
     http::make_unconditional(context.request.fields);
     // The fetch must use the trigger's cache key, even if a reload has changed the rules since.
     context.url_policy = trigger.url_policy;
   }
-  ~BackgroundFetch() { --context.worker.shared.background_fetches; }
+  ~BackgroundFetch() { --running; }
 
   BackgroundRequest context;
+  std::atomic<std::uint32_t>& running;
   bool within_limit;
   std::optional<cache::CachedResponse> stale;
 };

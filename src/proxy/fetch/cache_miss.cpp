@@ -73,7 +73,6 @@ net::Task<Delivery> store_or_relay(Transaction& t, OriginFetch& fetch, cache::Ca
       (status >= 400 || !old->meta().freshness.fresh(t.now()))) {
     t.cache().discard(*old);
   }
-  const bool replaces = old.has_value();
   old.reset();
 
   std::optional<cache::CachedResponse> cached = writer.cached();
@@ -94,11 +93,8 @@ net::Task<Delivery> store_or_relay(Transaction& t, OriginFetch& fetch, cache::Ca
     fetch.take_exchange();
   } else {
     t.outcome.stored = true;
-    prefetch_embedded(t, writer);
+    prefetch_embedded(t, fetch.response(), writer);
     FillTask task = make_fill_task(t, fetch, std::move(writer));
-    // A large body displaces the old response as soon as it starts. Finish it even if the clients
-    // leave, or the cache would be left with neither.
-    task.needs_readers = !replaces || !task.length;
     t.fill_progress = task.fill_progress;
     net::spawn(t.worker.executor, run_fill_task(std::move(task)));
   }
@@ -115,11 +111,13 @@ net::Task<Delivery> fetch_and_deliver(Transaction& t, cache::CacheWriter writer,
   // so it revalidates instead.
   const bool validates = stored && (!t.directives.no_cache || t.request.method == "HEAD");
   Verdict verdict = Verdict::failed;
+  t.session.monitor().shared_fetch = &writer;
   if (validates) {
     verdict = co_await fetch.validate(*stored);
   } else if (co_await fetch.run(t.request)) {
     verdict = Verdict::answered;
   }
+  t.session.monitor().shared_fetch = nullptr;
   if (verdict == Verdict::unmodified) co_return co_await serve_validated(t, fetch, writer, *stored);
 
   const bool failed = verdict == Verdict::failed;

@@ -8,14 +8,17 @@
 namespace sepia::proxy {
 namespace {
 
-constexpr Duration kFirstWaitStep = std::chrono::seconds(1);
+// While the origin is silent, this is how often the task checks whether it is still wanted.
+constexpr Duration kSilenceCheck = std::chrono::seconds(1);
+// A download that every client has left is not worth a longer wait for its origin.
+constexpr Duration kMaxSilenceWhenAbandoned = std::chrono::seconds(3);
 
 // Counts a download as a background fetch once its client has left, because the connection limits
 // no longer cover it. take() returns false if that exceeds the limit on background fetches.
 class BackgroundPermit {
  public:
   explicit BackgroundPermit(const FillTask& task)
-      : count_(task.worker.shared.background_fetches),
+      : count_(task.worker.shared.background_downloads),
         limit_(task.config->options.limits.background_fetches) {}
   BackgroundPermit(const BackgroundPermit&) = delete;
   BackgroundPermit& operator=(const BackgroundPermit&) = delete;
@@ -41,18 +44,21 @@ bool is_worth_finishing(const FillTask& task) {
                      : received < std::min<std::uint64_t>(allowance, store::kMaxSmallBody);
 }
 
-bool is_wanted(const FillTask& task, BackgroundPermit& permit) {
+bool is_wanted(FillTask& task, BackgroundPermit& permit, Duration silence) {
+  if (silence > Duration{0} && task.writer.hand_over_readers()) return false;
   if (task.writer.has_readers()) return true;
-  return is_worth_finishing(task) && (!task.fill_progress->client_left || permit.take());
+  if (!task.fill_progress->client_left) return is_worth_finishing(task);
+  return silence < kMaxSilenceWhenAbandoned && is_worth_finishing(task) && permit.take();
 }
 
-net::Task<> await_room(FillTask& task) {
-  while (!task.writer.has_room()) {
+// For when CacheWriter::flush() has returned false.
+net::Task<> await_flush(FillTask& task, bool is_complete) {
+  do {
     const bool woken = co_await net::await_signal(
         task.worker.executor, task.worker.shared.cache.options().disk_timeout,
-        [&](auto done) { task.writer.await_room(std::move(done)); });
+        [&](auto done) { task.writer.await_flush(std::move(done)); });
     if (!woken) task.writer.stop_waiting_for_disk();
-  }
+  } while (!task.writer.flush(is_complete));
 }
 
 }  // namespace
@@ -75,17 +81,17 @@ net::Task<> run_fill_task(FillTask task) {
     const std::string_view piece = body.take();
     task.fill_progress->unrecorded += piece.size();
     if (!piece.empty()) task.writer.append(piece);
+    if (body.end_in_doubt()) task.writer.cancel(http::NotStored::length_in_doubt);
+    if (!task.writer.flush(body.done())) co_await await_flush(task, body.done());
     if (body.done()) {
       task.writer.finish(body.trailers());
       task.fill_progress->stored = !task.writer.not_stored();
       task.exchange->release(options.upstream);
       break;
     }
-    if (!task.writer.has_room()) co_await await_room(task);
-    if (!is_wanted(task, permit)) break;
-    // Wait for a silent origin in doubling steps, so as to notice when the clients have left.
-    const Duration step =
-        std::min(std::max(silence, kFirstWaitStep), options.timeouts.origin - silence);
+    if (!is_wanted(task, permit, silence)) break;
+
+    const Duration step = std::min(kSilenceCheck, options.timeouts.origin - silence);
     const net::Io io = co_await body.refill(step);
     silence = io == net::Io::timed_out ? silence + step : Duration{0};
     if (io == net::Io::timed_out ? silence >= options.timeouts.origin : io != net::Io::ok) break;

@@ -29,19 +29,15 @@ class Upload {
   // Set if the upload failed through the client's fault.
   const std::optional<ErrorReply>& error() const { return error_; }
 
-  void start(net::Stream& origin) {
+  // Sends the body to `origin` while `response` runs. An upload that outlasts it is stopped.
+  net::Task<> run_beside(net::Stream& origin, net::Task<> response) {
     origin_ = &origin;
     running_ = true;
-    task_.emplace(t_.worker.executor, run());
-  }
-
-  net::Task<> stop() {
-    if (running_) {
-      stopping_ = true;
-      t_.client().interrupt_reads();
-      origin_->interrupt_writes();
-    }
-    if (task_) co_await task_->join();
+    co_await net::run_with_side_task(t_.worker.executor, stop_after(std::move(response)), run(),
+                                     [this] {
+                                       stop();
+                                       origin_->interrupt_reads();
+                                     });
     t_.client().resume_reads();
     // The last write may have succeeded despite the interruption. The origin connection can then be
     // reused, so it must accept writes again.
@@ -49,6 +45,18 @@ class Upload {
   }
 
  private:
+  net::Task<> stop_after(net::Task<> response) {
+    co_await std::move(response);
+    stop();
+  }
+
+  void stop() {
+    if (!running_) return;
+    stopping_ = true;
+    t_.client().interrupt_reads();
+    origin_->interrupt_writes();
+  }
+
   net::Task<> run() {
     net::MessageWriter writer(*origin_, {}, t_.framing.kind == http::Framing::Kind::chunked,
                               t_.options().timeouts.origin);
@@ -81,7 +89,6 @@ class Upload {
   Transaction& t_;
   net::BodyReader body_;
   net::Stream* origin_ = nullptr;
-  std::optional<net::SideTask> task_;
   std::optional<ErrorReply> error_;
   bool running_ = false;
   bool stopping_ = false;
@@ -180,9 +187,9 @@ net::Task<> pass_through(Transaction& t) {
   }
   if (was_pinned) t.outcome.next_hop = telemetry::NextHop::pinned;
 
-  if (t.body_unread) upload.start(fetch.exchange().stream());
-  co_await await_and_relay(t, fetch, upload);
-  co_await upload.stop();
+  net::Task<> response = await_and_relay(t, fetch, upload);
+  co_await (t.body_unread ? upload.run_beside(fetch.exchange().stream(), std::move(response))
+                          : std::move(response));
   if (t.framing.has_body() && !upload.is_complete()) co_return;
 
   bool authenticates = was_pinned;

@@ -23,13 +23,27 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// File descriptors reserved for the store's files, the logs and pooled origin connections.
-constexpr std::uint32_t kReservedDescriptors = 256;
+// Memory may be short for other reasons than clients, so this many are always admitted.
+constexpr std::size_t kConnectionsAlwaysAdmitted = 256;
 constexpr std::size_t kAcceptsPerRound = 32;
 
 std::uint32_t usable_cores() {
   cpu_set_t allowed;
   return ::sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
+}
+
+// The descriptors to keep from clients, for everything else that may open some. With a very low
+// limit, clients still get half.
+std::uint32_t reserved_descriptors(const Options& options, const cache::Cache& cache,
+                                   std::uint64_t threads, std::uint64_t limit) {
+  // Logs, listeners, admin connections, DNS sockets, the page parser and refused connections.
+  constexpr std::uint64_t kFixed = 192;
+  constexpr std::uint64_t kPerThread = 40;  // Its event loop, and the pipes for its tunnels.
+  const std::uint64_t background = 2 * std::uint64_t{options.limits.background_fetches} +
+                                   (options.prefetch.enabled ? options.prefetch.fetches : 0);
+  const std::uint64_t wanted = kFixed + cache.max_descriptors() + background +
+                               threads * (kPerThread + options.upstream.max_idle);
+  return static_cast<std::uint32_t>(std::min(wanted, limit / 2));
 }
 
 // The default name in Via. It differs between instances, so that a chain of proxies is not taken
@@ -93,7 +107,10 @@ class Server::Impl {
 
   const std::vector<Endpoint>& endpoints() const { return endpoints_; }
 
-  std::shared_ptr<const ConfigSnapshot> compile(const Options& options) const {
+  std::shared_ptr<const ConfigSnapshot> compile(Options options) const {
+    // Idle origin connections may take an eighth of the descriptors.
+    const auto share = static_cast<std::uint32_t>(descriptor_limit_ / 8 / threads_.size());
+    options.upstream.max_idle = std::min(options.upstream.max_idle, share);
     return std::make_shared<const ConfigSnapshot>(options, default_name(endpoints_));
   }
 
@@ -101,7 +118,8 @@ class Server::Impl {
     std::signal(SIGPIPE, SIG_IGN);
     // A client that is being served from an origin takes two descriptors.
     const std::uint32_t spare =
-        descriptor_limit_ - std::min(kReservedDescriptors, descriptor_limit_ / 4);
+        descriptor_limit_ -
+        reserved_descriptors(config_->options, services.cache, threads_.size(), descriptor_limit_);
     shared_.emplace(services, spare / 2);
     local_host_ = {interface_addresses(), services.admin_port};
     for (const auto& thread : threads_) {
@@ -109,8 +127,11 @@ class Server::Impl {
       worker.config = per_thread_handle(config_);
       worker.local_host = local_host_;
     }
-    for (net::Acceptor& acceptor : acceptors_)
-      net::spawn(acceptor.get_executor(), accept_from(acceptor));
+    for (net::Acceptor& acceptor : acceptors_) {
+      const auto accept = [this, &acceptor] { return accept_from(acceptor); };
+      net::spawn(acceptor.get_executor(),
+                 net::restart_on_exception(acceptor.get_executor(), accept));
+    }
     for (const auto& thread : threads_) {
       thread->thread = std::jthread([&loop = thread->loop] {
         name_this_thread("sepia-io");
@@ -135,6 +156,13 @@ class Server::Impl {
     if (addresses.empty() || addresses == local_host_.addresses) return;
     local_host_.addresses = std::move(addresses);
     on_each_worker(0s, [local = local_host_](Worker& worker) { worker.local_host = local; });
+  }
+
+  void limit_connections_by_memory(double growth) {
+    const auto open = static_cast<double>(shared_->connections.total());
+    const double allowed =
+        std::clamp<double>(open + growth, kConnectionsAlwaysAdmitted, UINT32_MAX);
+    shared_->connections_within_memory = static_cast<std::uint32_t>(allowed);
   }
 
   // Returns whether every thread ran `task` within `limit`.
@@ -183,8 +211,7 @@ class Server::Impl {
   // Whether the connection limit is almost reached. The margin gives displaced connections time to
   // close. Call it on the first I/O thread only.
   bool is_nearly_full() {
-    const std::uint32_t limit = std::min(
-        threads_.front()->worker->config->options.limits.connections, shared_->max_connections);
+    const std::uint32_t limit = threads_.front()->worker->connection_limit();
     const std::uint32_t margin = limit / 32;
     return margin > 0 && shared_->connections.total() + margin >= limit;
   }
@@ -208,8 +235,7 @@ class Server::Impl {
         if (is_nearly_full()) {
           net::asio::post(worker.executor, [&worker] { displace_idle_sessions(worker); });
         }
-        net::spawn(worker.executor,
-                   Session::serve(worker, std::move(socket), net::from_asio(peer).address));
+        Session::start(worker, std::move(socket), net::from_asio(peer).address);
       } else if (acceptor.is_open()) {
         // The connection stays in the backlog, so trying again at once would spin.
         if (const auto now = net::SteadyClock::now(); now >= next_warning) {
@@ -255,6 +281,10 @@ std::function<void()> Server::prepare_reload(const Options& options) {
 
 void Server::refresh_local_addresses() {
   impl_->refresh_local_addresses();
+}
+
+void Server::limit_connections_by_memory(double growth) {
+  impl_->limit_connections_by_memory(growth);
 }
 
 bool Server::is_responsive(Duration limit) {

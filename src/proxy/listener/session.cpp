@@ -19,29 +19,40 @@ constexpr std::size_t kFirstReadSize = 4 * kKiB;
 constexpr std::size_t kKeptHeadSize = 2 * kKiB;
 constexpr std::size_t kMaxPinned = 8;
 constexpr Duration kLingerTime = 2s;
+// The longest pause in an upload that is being discarded.
+constexpr Duration kUploadPause = 30s;
 // Refused connections do not count against the limits, so only this many may stay open while their
 // clients read the error.
 constexpr std::size_t kMaxLingeringRefusals = 32;
 
 }  // namespace
 
-Session::Session(Worker& worker, net::Socket socket, const IpAddress& peer)
+Session::Session(Worker& worker, net::Socket socket, const IpAddress& peer,
+                 net::CancelSignal& cancel)
     : worker_(worker),
       permit_(worker.shared.connections),
       list_position_(worker.sessions.insert(worker.sessions.end(), this)),
       stream_(std::move(socket)),
+      monitor_(worker, stream_, permit_, cancel),
       client_(peer) {
   worker_.shared.metrics.add_connections(1);
 }
 
 Session::~Session() {
-  if (tunnel_.traffic != nullptr) worker_.shared.metrics.add_tunnels(-1);
+  if (monitor_.tunnel != nullptr) worker_.shared.metrics.add_tunnels(-1);
   worker_.shared.metrics.add_connections(-1);
   worker_.sessions.erase(list_position_);
 }
 
-net::Task<> Session::serve(Worker& worker, net::Socket socket, IpAddress peer) {
-  Session session(worker, std::move(socket), peer);
+void Session::start(Worker& worker, net::Socket socket, const IpAddress& peer) {
+  auto cancel = std::make_shared<net::CancelSignal>();
+  net::Task<> task = serve(worker, std::move(socket), peer, *cancel);
+  net::spawn(worker.executor, std::move(task), std::move(cancel));
+}
+
+net::Task<> Session::serve(Worker& worker, net::Socket socket, IpAddress peer,
+                           net::CancelSignal& cancel) {
+  Session session(worker, std::move(socket), peer, cancel);
   net::Stream& stream = session.stream_;
   if (any_contains(worker.config->options.proxy_protocol_from, peer) &&
       !co_await session.read_proxy_header()) {
@@ -71,10 +82,17 @@ net::Task<> Session::serve(Worker& worker, net::Socket socket, IpAddress peer) {
         co_return;
       }
     }
+    session.monitor_.expect_head();
     next = co_await handle_request(session);
+    session.monitor_.end_request();
   }
-  if (next == AfterResponse::close)
+  if (next == AfterResponse::discard_upload && !worker.draining) {
+    session.discarding_upload_ = true;
+    co_await stream.linger(std::min(kUploadPause, worker.config->options.timeouts.client),
+                           net::Stream::LingerLimit::without_input);
+  } else if (next != AfterResponse::drop) {
     co_await stream.linger(worker.draining ? kLingerTime / 4 : kLingerTime);
+  }
 }
 
 net::Task<bool> Session::read_proxy_header() {
@@ -99,12 +117,11 @@ net::Task<bool> Session::read_proxy_header() {
 
 std::optional<ErrorReply> Session::check_connection_limits() {
   const Limits& limits = worker_.config->options.limits;
-  if (permit_.assign(client_) > limits.connections_per_client) {
+  const LimitCheck verdict =
+      permit_.check_limits(client_, limits.connections_per_client, worker_.connection_limit());
+  if (verdict == LimitCheck::too_many_from_client)
     return errors::too_many_from_client(limits.connections_per_client);
-  }
-  if (permit_.number() > std::min(limits.connections, worker_.shared.max_connections)) {
-    return errors::too_many_connections();
-  }
+  if (verdict == LimitCheck::too_many) return errors::too_many_connections();
   return std::nullopt;
 }
 
@@ -139,10 +156,11 @@ void Session::pin(std::string_view origin, upstream::Connection connection) {
 net::Task<net::Io> Session::tunnel(net::Stream& server, net::TunnelTraffic& traffic) {
   request.fields = http::Fields(request.fields);  // A copy has no spare capacity.
   worker_.shared.metrics.add_tunnels(1);
-  tunnel_ = {&traffic, 0, net::SteadyClock::now()};
+  monitor_.tunnel = &traffic;
+  tunnel_ = {0, net::SteadyClock::now()};
   const net::Io ending = co_await net::relay_tunnel(
       stream_, server, worker_.config->options.timeouts.tunnel_idle, traffic);
-  tunnel_.traffic = nullptr;
+  monitor_.tunnel = nullptr;
   worker_.shared.metrics.add_tunnels(-1);
   co_return ending;
 }
@@ -152,10 +170,10 @@ bool Session::may_be_displaced() const {
 }
 
 void Session::close_if_idle() {
-  bool idle = awaiting_request_;
-  if (tunnel_.traffic != nullptr) {
+  bool idle = awaiting_request_ || discarding_upload_;
+  if (monitor_.tunnel != nullptr) {
     const auto now = net::SteadyClock::now();
-    const std::uint64_t total = stream_.bytes_written() + tunnel_.traffic->to_server;
+    const std::uint64_t total = stream_.bytes_written() + monitor_.tunnel->to_server;
     if (std::exchange(tunnel_.last_total, total) != total) tunnel_.last_change = now;
     idle = now - tunnel_.last_change >= 1s;
   }

@@ -9,6 +9,7 @@
 
 #include "sepia/net/tunnel.hpp"
 
+#include "listener/client_monitor.hpp"
 #include "listener/worker.hpp"
 #include "response/error_reply.hpp"
 
@@ -25,15 +26,17 @@ struct Intercepted {
 // One client connection. Its requests are answered one at a time, so pipelined ones stay in order.
 class Session {
  public:
-  static net::Task<> serve(Worker& worker, net::Socket socket, IpAddress peer);
+  // Serves the connection on the worker's thread. May be called from any thread.
+  static void start(Worker& worker, net::Socket socket, const IpAddress& peer);
 
-  Session(Worker& worker, net::Socket socket, const IpAddress& peer);
+  Session(Worker& worker, net::Socket socket, const IpAddress& peer, net::CancelSignal& cancel);
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
   ~Session();
 
   Worker& worker() { return worker_; }
   net::Stream& stream() { return stream_; }
+  ClientMonitor& monitor() { return monitor_; }
   // The client's address. Behind a load balancer, it comes from the PROXY header.
   const IpAddress& client() const { return client_; }
 
@@ -68,22 +71,25 @@ class Session {
     upstream::Connection connection;
   };
   struct TunnelWatch {
-    const net::TunnelTraffic* traffic = nullptr;
     std::uint64_t last_total = 0;
     net::SteadyClock::time_point last_change;
   };
 
+  static net::Task<> serve(Worker& worker, net::Socket socket, IpAddress peer,
+                           net::CancelSignal& cancel);
   net::Task<bool> read_proxy_header();
   std::optional<ErrorReply> check_connection_limits();
   void release_spare_memory();
 
   Worker& worker_;
-  ConnectionCounts::ConnectionPermit permit_;
+  ConnectionPermit permit_;
   std::list<Session*>::iterator list_position_;
   net::Stream stream_;
+  ClientMonitor monitor_;
   IpAddress client_;
   const net::SteadyClock::time_point accepted_ = net::SteadyClock::now();
   bool awaiting_request_ = false;
+  bool discarding_upload_ = false;
   TunnelWatch tunnel_;
   std::vector<Pinned> pinned_;
 };

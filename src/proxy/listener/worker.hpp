@@ -27,7 +27,12 @@ struct SharedState : Services {
   const std::uint32_t max_connections;  // As many as the file descriptor limit allows.
   auth::Authenticator authenticator;
   ConnectionCounts connections;
-  std::atomic<std::uint32_t> background_fetches = 0;
+  // Lowered while the process is over its memory budget.
+  std::atomic<std::uint32_t> connections_within_memory = UINT32_MAX;
+  // Each count has limits.background_fetches to itself. Slow downloads would otherwise keep stale
+  // objects from being revalidated.
+  std::atomic<std::uint32_t> background_downloads = 0;
+  std::atomic<std::uint32_t> background_revalidations = 0;
 };
 
 // One I/O thread's own state.
@@ -37,6 +42,12 @@ struct Worker {
 
   // Sets the outcome's end time and duration, and passes it to the access log and the metrics.
   void record(telemetry::Outcome& outcome, Time began);
+
+  // The most client connections that the settings, the descriptors and memory allow now.
+  std::uint32_t connection_limit() const {
+    return std::min({config->options.limits.connections, shared.max_connections,
+                     shared.connections_within_memory.load()});
+  }
 
   SharedState& shared;
   net::Executor executor;

@@ -6,6 +6,9 @@
 
 #include <boost/asio/post.hpp>
 
+#include "sepia/semantics/analyzer.hpp"
+#include "sepia/util/text.hpp"
+
 #include "fetch/fill_task.hpp"
 
 namespace sepia::proxy {
@@ -165,6 +168,15 @@ void start_prefetches(const std::shared_ptr<PagePrefetch>& page,
   for (std::size_t i = 0; i < tasks; ++i) net::spawn(worker.executor, drain_queue(page));
 }
 
+// A browser does not display a redirect or an attachment, and it obeys the page's security policy.
+bool browser_loads_objects(const http::Url& url, const http::ResponseHead& page) {
+  const auto field = [&](const char* name) {
+    return std::string(page.fields.joined(name).value_or(""));
+  };
+  return page.status / 100 != 3 && !istarts_with(field("Content-Disposition"), "attachment") &&
+         !semantics::may_block_own_objects(field("Content-Security-Policy"), url.text());
+}
+
 http::Fields fields_for_prefetch(const RequestContext& trigger) {
   http::Fields fields;
   fields.add("Host", trigger.url.authority());
@@ -178,8 +190,12 @@ http::Fields fields_for_prefetch(const RequestContext& trigger) {
 
 }  // namespace
 
-void prefetch_embedded(const RequestContext& trigger, cache::CacheWriter& page) {
-  if (!trigger.options().prefetch.enabled || !page.is_page()) return;
+void prefetch_embedded(const RequestContext& trigger, const http::ResponseHead& response,
+                       cache::CacheWriter& page) {
+  if (!trigger.options().prefetch.enabled || !page.is_page() ||
+      !browser_loads_objects(trigger.url, response)) {
+    return;
+  }
   auto prefetch = std::make_shared<PagePrefetch>(
       PagePrefetch{trigger.worker, trigger.requester, trigger.url, fields_for_prefetch(trigger)});
   const net::Executor executor = trigger.worker.executor;

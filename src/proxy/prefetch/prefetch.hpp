@@ -7,8 +7,9 @@
 namespace sepia::proxy {
 
 // If prefetch is on and `page` is storing HTML, arranges to fetch its embedded objects once it has
-// been analysed. The access rules of `trigger`'s client apply. Requires that `page` has accepted a
-// response.
-void prefetch_embedded(const RequestContext& trigger, cache::CacheWriter& page);
+// been analysed. The access rules of `trigger`'s client apply. Requires that `page` has accepted
+// `response`.
+void prefetch_embedded(const RequestContext& trigger, const http::ResponseHead& response,
+                       cache::CacheWriter& page);
 
 }  // namespace sepia::proxy

@@ -90,9 +90,17 @@ cache::CollapseOptions collapse_options(const Transaction& t,
 }
 
 net::Task<std::variant<cache::CachedResponse, cache::NotShared>> await_shared_response(
-    Transaction& t, cache::CollapsedReader reader) {
-  co_await net::await_signal(t.worker.executor, t.options().timeouts.collapse,
-                             [&](auto done) { reader.await_head(std::move(done)); });
+    Transaction& t, cache::CollapsedReader reader, bool was_stored) {
+  // Nothing tells a slow response from a long poll, which is held back on purpose and is never
+  // shared. So a request waits for the full time only if that is likely to pay: the URL has been
+  // stored before, or enough requests are waiting that the origin should be spared them.
+  constexpr std::size_t kRequestsWorthWaitingFor = 3;
+  const Duration timeout = t.options().timeouts.collapse;
+  const auto start = [&](auto done) { reader.await_head(std::move(done)); };
+  if (!co_await net::await_signal(t.worker.executor, timeout / 10, start) &&
+      (was_stored || reader.waiting_requests() >= kRequestsWorthWaitingFor)) {
+    co_await net::await_signal(t.worker.executor, timeout - timeout / 10, start);
+  }
   co_return reader.take(t.request);
 }
 
@@ -133,8 +141,8 @@ net::Task<Round> join_or_fetch(Transaction& t, cache::Lookup& lookup,
       co_return Round::again;
     }
 
-    auto shared =
-        co_await await_shared_response(t, std::move(std::get<cache::CollapsedReader>(claim)));
+    auto shared = co_await await_shared_response(
+        t, std::move(std::get<cache::CollapsedReader>(claim)), stale.has_value());
     if (const auto* not_shared = std::get_if<cache::NotShared>(&shared)) {
       retry.fetch_alone = retry.fetch_alone || *not_shared == cache::NotShared::fetch_alone;
       retry.after_refresh = *not_shared == cache::NotShared::refreshed;

@@ -36,7 +36,7 @@ net::Task<AfterResponse> handle_request(Session& session) {
     co_await (t.bypass ? pass_through(t) : answer_with_cache(t));
   }
   t.finished = true;
-  co_return t.next;
+  co_return t.next == AfterResponse::close&& t.body_unread ? AfterResponse::discard_upload : t.next;
 }
 
 net::Task<AfterResponse> refuse_connection(Session& session, ErrorReply error) {

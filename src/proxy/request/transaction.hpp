@@ -17,7 +17,10 @@ namespace sepia::proxy {
 enum class AfterResponse {
   keep_alive,
   close,  // Close gracefully.
-  drop,   // Close at once: the connection is dead, or the client must see that the body is cut.
+  // Close once the client has sent the rest of its request body. Many clients read the response
+  // only then, and would see a broken pipe in its place.
+  discard_upload,
+  drop,  // Close at once: the connection is dead, or the client must see that the body is cut.
 };
 
 // Shared between a transaction and the FillTask that it started, which may outlive it.

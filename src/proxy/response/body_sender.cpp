@@ -56,8 +56,47 @@ net::Task<std::optional<Placement>> fetch_rest(const Transaction& t, OriginFetch
 net::Task<bool> BodySender::send(std::uint64_t offset, std::optional<std::uint64_t> end,
                                  bool last) {
   const MemoryFile* file = cached_.memory_file();
-  const bool as_file = file != nullptr && end > offset && t_.client().tls() == nullptr;
+  const bool as_file = file != nullptr && end > offset && t_.client().tls() == nullptr &&
+                       net::buffer_size_limit() == net::kLargeBufferSize;
+  if (pinned_size() > net::kSmallBufferSize) watch_writes();
   return as_file ? send_file(file->range(offset, *end)) : send_pieces(offset, end, last);
+}
+
+// How much memory a piece of the body may keep alive.
+std::uint64_t BodySender::pinned_size() const {
+  const std::uint64_t size = cached_.size().value_or(UINT64_MAX);
+  return size <= store::kMaxSmallBody ? size : store::kChunkSize;
+}
+
+void BodySender::watch_writes() {
+  watches_writes_ = true;
+  t_.client().on_write_blocked([this] { on_write_blocked(); });
+}
+
+void BodySender::on_write_blocked() {
+  if (copy_.empty()) {
+    held_.resize(pinned_size());
+  } else {
+    unsent_ = {};
+    held_.resize(copy_.size());
+  }
+  cached_.note_client_blocked();
+}
+
+// Takes the bytes for the next write from `unsent_`.
+std::string_view BodySender::prepare_write(std::uint64_t at_most) {
+  const std::string_view data = unsent_.view().substr(0, at_most);
+  const std::size_t limit = watches_writes_ ? net::buffer_size_limit() : net::kLargeBufferSize;
+  if (limit == net::kLargeBufferSize || pinned_size() <= limit) {
+    std::exchange(copy_, {});
+    unsent_ = unsent_.slice(data.size());  // The slice keeps `data` alive.
+    return data;
+  }
+  // The kernel's memory is likely to be short as well.
+  if (copy_.empty()) t_.client().limit_unsent_bytes(net::kLargeBufferSize / 2);
+  copy_ = std::string(data.substr(0, limit));
+  unsent_ = unsent_.slice(copy_.size());
+  return copy_;
 }
 
 net::Task<bool> BodySender::send_file(FileRange range) {
@@ -68,8 +107,12 @@ net::Task<bool> BodySender::send_file(FileRange range) {
 
 net::Task<bool> BodySender::send_pieces(std::uint64_t offset, std::optional<std::uint64_t> end,
                                         bool last) {
-  for (;;) {
-    cache::Piece piece = offset == end ? cache::Piece{PieceState::end} : cached_.peek(offset);
+  for (unsent_ = {};;) {
+    cache::Piece piece{PieceState::data, std::exchange(unsent_, {})};
+    if (piece.bytes.empty()) {
+      held_.resize(0);
+      piece = offset == end ? cache::Piece{PieceState::end} : cached_.peek(offset);
+    }
     if (piece.state == PieceState::pending) {
       // Send the head now if the wait is for the origin. If the wait is for the disk, hold it back,
       // so that another response can still be sent if the read fails.
@@ -88,7 +131,8 @@ net::Task<bool> BodySender::send_pieces(std::uint64_t offset, std::optional<std:
     }
     if (piece.state == PieceState::pending) continue;
 
-    const std::string_view data = piece.bytes.view().substr(0, end.value_or(UINT64_MAX) - offset);
+    unsent_ = std::exchange(piece.bytes, {});
+    const std::string_view data = prepare_write(end.value_or(UINT64_MAX) - offset);
     offset += data.size();
     if (!co_await (last && offset == end ? reply_.send_last(data) : reply_.send(data)))
       co_return false;

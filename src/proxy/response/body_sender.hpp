@@ -2,6 +2,8 @@
 
 // Sends the body of a cached response to a client.
 
+#include "sepia/net/buffers.hpp"
+
 #include "response/reply.hpp"
 
 namespace sepia::proxy {
@@ -19,6 +21,12 @@ class BodySender {
         own_fetch_(own_fetch),
         saves_((!own_fetch || t.outcome.collapsed) && !t.cache().prefetches().use(cached.id())) {}
 
+  BodySender(const BodySender&) = delete;
+  BodySender& operator=(const BodySender&) = delete;
+  ~BodySender() {
+    if (watches_writes_) t_.client().on_write_blocked(nullptr);
+  }
+
   // Sends [offset, end), or up to the body's end if `end` is null. `last` also ends the response.
   // If this returns false, the transaction has been cut short, unless failed_unseen() is true.
   net::Task<bool> send(std::uint64_t offset, std::optional<std::uint64_t> end, bool last);
@@ -30,6 +38,10 @@ class BodySender {
  private:
   net::Task<bool> send_pieces(std::uint64_t offset, std::optional<std::uint64_t> end, bool last);
   net::Task<bool> send_file(FileRange range);
+  std::string_view prepare_write(std::uint64_t at_most);
+  std::uint64_t pinned_size() const;
+  void watch_writes();
+  void on_write_blocked();
   net::Task<cache::Piece> await_piece(std::uint64_t offset);
   net::Task<bool> send_from_origin(std::uint64_t offset, std::optional<std::uint64_t> end,
                                    bool last);
@@ -41,6 +53,14 @@ class BodySender {
   // Whether these bytes count as saved traffic. The first use of a prefetched object does not.
   bool saves_;
   bool failed_unseen_ = false;
+
+  // A slow client keeps what it is being sent in memory, and with it the whole chunk or small body
+  // that this is a part of. That counts as buffer memory. When buffers are short, writes come from
+  // `copy_` instead, and `unsent_` is dropped and read again if the client makes them wait.
+  Bytes unsent_;
+  std::string copy_;
+  MemoryAccount::Charge held_{net::buffer_memory()};
+  bool watches_writes_ = false;
 };
 
 }  // namespace sepia::proxy

@@ -32,7 +32,7 @@ std::string_view complete_head(Transaction& t, unsigned status, unsigned minor,
     head += "Connection: keep-alive\r\n";
   }
   head += "\r\n";
-  return head;
+  return t.session.monitor().begin_head(head);
 }
 
 }  // namespace
@@ -45,6 +45,10 @@ Reply::Reply(Transaction& t, unsigned status, unsigned minor, BodyShape shape)
   // When closing the connection ends the body, only a reset tells the client that the body is
   // incomplete. Ask for one now, so that it is sent even if the process crashes.
   if (ends_by_closing_) t_.client().reset_on_close(true);
+}
+
+Reply::~Reply() {
+  if (!started()) t_.session.monitor().withdraw_head();
 }
 
 const http::Fields& Reply::no_trailers() {
@@ -121,7 +125,11 @@ net::Task<> send_interim(Transaction& t, const http::ResponseHead& response) {
   http::append_status_line(head, response.status, response.reason);
   head.append(fields.text()).append("\r\n");
   // Nothing may follow a partial write, so make the write of the final response fail too.
-  if (co_await t.client().write(head, t.options().timeouts.client) != net::Io::ok) {
+  ClientMonitor& monitor = t.session.monitor();
+  if (co_await t.client().write(monitor.begin_head(head), t.options().timeouts.client) ==
+      net::Io::ok) {
+    monitor.expect_head();
+  } else {
     t.client().interrupt_writes();
   }
 }

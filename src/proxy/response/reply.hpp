@@ -20,6 +20,9 @@ class Reply {
   // Session::reply_head must already hold the status line and the end-to-end fields. This adds Via,
   // Cache-Status, the framing and Connection. The response was received in HTTP/1.`minor`.
   Reply(Transaction& t, unsigned status, unsigned minor, BodyShape shape);
+  Reply(const Reply&) = delete;
+  Reply& operator=(const Reply&) = delete;
+  ~Reply();
 
   // Each returns false if the client cannot be written to, and has then cut the transaction short.
   net::Task<bool> send(std::string_view piece);

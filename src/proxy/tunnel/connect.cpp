@@ -24,7 +24,8 @@ net::Task<> switch_to_tunnel(Transaction& t, unsigned status, std::string_view h
   t.outcome.result = telemetry::Result::tunnel;
   t.outcome.status = status;
   t.next = AfterResponse::drop;
-  net::Io io = co_await t.client().write(head, t.options().timeouts.client);
+  net::Io io =
+      co_await t.client().write(t.session.monitor().begin_head(head), t.options().timeouts.client);
   if (io != net::Io::ok) co_return t.cut_short(io);
   io = co_await t.session.tunnel(server, t.tunnelled);
   // Browsers and servers often end a tunnel with a reset, so only a timeout is logged as a failure.

@@ -50,8 +50,8 @@ class LogInMemory {
 
 void check_trace(const simulate::Trace& trace) {
   std::uint64_t lines = trace.requests.size();
-  for (const simulate::Volume& skipped : trace.intake.skipped) lines += skipped.count;
-  require(lines == trace.intake.files.at(0).lines, "each line is replayed or counted as skipped");
+  for (const simulate::Volume& skipped : trace.input.skipped) lines += skipped.count;
+  require(lines == trace.input.files.at(0).lines, "each line is replayed or counted as skipped");
   require(std::ranges::is_sorted(trace.requests, {}, &simulate::Trace::Request::time),
           "requests are in time order");
   for (const auto& request : trace.requests) {
@@ -59,7 +59,7 @@ void check_trace(const simulate::Trace& trace) {
                 trace.objects[request.object].url < trace.urls.size(),
             "a request has an object and a URL");
   }
-  for (const auto& bad : trace.intake.bad_lines) require(is_printable(bad.text), "can be shown");
+  for (const auto& bad : trace.input.bad_lines) require(is_printable(bad.text), "can be shown");
 }
 
 void check_log_file(std::string_view bytes) {

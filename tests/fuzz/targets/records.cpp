@@ -74,7 +74,7 @@ void check_stored_response(std::string_view bytes) {
   // The same accesses that serving a hit makes.
   const http::RequestHead request{.method = "GET",
                                   .fields = http::Fields::from_text(response->field_lines())};
-  require(!response->answers(request) || !response->head_only, "an answer to HEAD is for HEAD");
+  require(!response->answers(request, 0) || !response->head_only, "an answer to HEAD is for HEAD");
   const bool fresh = http::judge_reuse(response->freshness, {}, kNow) == http::Reuse::fresh;
   require(!fresh || http::may_serve_on_error(response->freshness, {}, Duration{0}, kNow),
           "what is fresh may stand in");

@@ -115,6 +115,22 @@ TEST_F(Prefetch, LeavesUnstorablePagesAloneAndDoesNotRecurse) {
   EXPECT_THAT(objects_fetched(), UnorderedElementsAre("/inner"));
 }
 
+TEST_F(Prefetch, LeavesPagesAloneWhoseObjectsTheBrowserWillNotLoad) {
+  enable();
+  int count = 0;
+  for (const auto& [status, field] :
+       {std::pair(301, "Location: /elsewhere\r\n"),
+        {200, "Content-Disposition: attachment; filename=a.html\r\n"},
+        {200, "Content-Security-Policy: upgrade-insecure-requests\r\n"},
+        {200, "Content-Security-Policy: default-src 'self'\r\n"}}) {
+    const std::string path = fmt::format("/page-with-field{}", ++count);
+    origin.on(path, response(status, std::string(kPageFields) + field, images(1)));
+    get(path);
+  }
+  load("");
+  EXPECT_THAT(objects_fetched(), UnorderedElementsAre("/3.png"));
+}
+
 TEST_F(Prefetch, SendsWhatSelectsVariantsAndNoCredentials) {
   enable();
   const std::string browser = "Accept-Encoding: gzip\r\nAccept-Language: pt\r\nUser-Agent: B/1\r\n";

@@ -41,6 +41,24 @@ TEST(ResponseMeta, ReadsAndWritesVersion1) {
   EXPECT_EQ(response.encode(), kResponseV1);
 }
 
+TEST(ResponseMeta, MatchesClearAndHashedSelectors) {
+  const http::RequestHead same{.method = "GET", .fields = http::Fields::from_text("X: 1\r\n")};
+  const http::RequestHead other{.method = "GET", .fields = http::Fields::from_text("X: 2\r\n")};
+  ResponseMeta response = ResponseMeta::decode(kResponseV1).value();
+  EXPECT_TRUE(response.answers(same, 7));
+  EXPECT_FALSE(response.answers(other, 7));
+
+  const std::string hashed = hashed_selector("x", same.fields, 7);
+  EXPECT_EQ(hashed, "\x90\xef\x29\x51\x35\x03\xe3\xe1\xd2\x52\x47\x19\x18\x13\xb9\xd2"sv);
+  response.selector = hashed;
+  response.selector_is_hashed = true;
+  const std::string encoded = response.encode();
+  response = ResponseMeta::decode(encoded).value();
+  EXPECT_TRUE(response.answers(same, 7));
+  EXPECT_FALSE(response.answers(same, 8));
+  EXPECT_FALSE(response.answers(other, 7));
+}
+
 TEST(PageRecord, ReadsAndWritesVersion1) {
   const PageRecord record = PageRecord::decode(kPageV1).value();
   EXPECT_EQ(record.page.terms.at(0).stem, "run");

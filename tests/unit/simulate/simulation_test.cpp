@@ -90,7 +90,7 @@ TEST_F(Simulation, PagesAndSubjectsReachThePolicy) {
   settings_.policies = {"lru", "lsr-vm"};
   settings_.eviction.exact = true;
   settings_.pages = dir_.path();
-  EXPECT_THAT(run_on(log).intake.warnings, ElementsAre(HasSubstr("DIR/host/path")));
+  EXPECT_THAT(run_on(log).input.warnings, ElementsAre(HasSubstr("DIR/host/path")));
   dir_.write("a.example/a", "<p>football goal");
   dir_.write("a.example/b", "<p>opera singer");
   dir_.write("a.example/c", "<p>football goal");
@@ -108,10 +108,10 @@ TEST_F(Simulation, PagesAndSubjectsReachThePolicy) {
 
 TEST_F(Simulation, WarnsOfSubjectsThatMatchNothing) {
   settings_.subjects_file = dir_.write("subjects.tsv", "http://other.example/\tSport\n");
-  EXPECT_THAT(run_on(generated_log(5)).intake.warnings,
+  EXPECT_THAT(run_on(generated_log(5)).input.warnings,
               ElementsAre(HasSubstr("names no requested URL")));
   dir_.write("subjects.tsv", "http://a.example/\tSport\n");
-  EXPECT_THAT(run_on(generated_log(5)).intake.warnings, testing::IsEmpty());
+  EXPECT_THAT(run_on(generated_log(5)).input.warnings, testing::IsEmpty());
 }
 
 TEST_F(Simulation, WarmUpIsACountAShareOrATime) {

@@ -58,12 +58,12 @@ TEST(Trace, ReadsAllThreeFormats) {
        "\"http://r/\" \"Agent [x] \\\"DENIED\\\" 1\" TCP_HIT:HIER_NONE"}};
   for (const auto& [format, line] : logs) {
     const Trace trace = trace_of(line);
-    EXPECT_EQ(trace.intake.files.at(0).format, format);
+    EXPECT_EQ(trace.input.files.at(0).format, format);
     EXPECT_THAT(requests_in(trace), ElementsAre("http://a/\"x 882*"));
     EXPECT_EQ(format_iso(trace.requests[0].time), "2001-08-13T19:12:42Z");
     EXPECT_TRUE(trace.requests[0].logged_hit);
   }
-  EXPECT_EQ(trace_of(logs[0].second + "\n" + logs[1].second).intake.files[0].format, "mixed");
+  EXPECT_EQ(trace_of(logs[0].second + "\n" + logs[1].second).input.files[0].format, "mixed");
 }
 
 TEST(Trace, KnowsWhichTagsAreHits) {
@@ -93,8 +93,8 @@ TEST(Trace, ReadsEveryEncodingAlike) {
        }) {
     const Trace trace = trace_of(variant);
     EXPECT_TRUE(requests_in(trace) == expected);
-    EXPECT_THAT(trace.intake.bad_lines, testing::IsEmpty());
-    EXPECT_THAT(trace.intake.warnings, testing::IsEmpty());
+    EXPECT_THAT(trace.input.bad_lines, testing::IsEmpty());
+    EXPECT_THAT(trace.input.warnings, testing::IsEmpty());
   }
 }
 
@@ -103,7 +103,7 @@ TEST(Trace, WarnsOfACutArchiveAndRefusesADamagedOne) {
   for (const std::string& packed : {gzipped(log), zstd_packed(log)}) {
     const Trace trace = trace_of(packed.substr(0, packed.size() * 3 / 4));
     EXPECT_GT(trace.requests.size(), 1000);
-    EXPECT_THAT(trace.intake.warnings, ElementsAre(HasSubstr("is cut short")));
+    EXPECT_THAT(trace.input.warnings, ElementsAre(HasSubstr("is cut short")));
     EXPECT_THAT([&] { trace_of(packed + "not compressed"); }, fails_with("is damaged"));
   }
   EXPECT_THAT([] { trace_of("BZh91AY"); }, fails_with("bzcat"));
@@ -141,8 +141,8 @@ TEST(Trace, CountsWhatItSkipsByReason) {
   EXPECT_THAT(requests_in(trace), ElementsAre("ok 1*"));
   // Each line above has its reason's number as its size.
   for (std::size_t reason = 0; reason < kSkipCount; ++reason) {
-    EXPECT_EQ(trace.intake.skipped.at(reason).count, 1) << name(static_cast<SkipReason>(reason));
-    EXPECT_EQ(trace.intake.skipped.at(reason).bytes, reason);
+    EXPECT_EQ(trace.input.skipped.at(reason).count, 1) << name(static_cast<SkipReason>(reason));
+    EXPECT_EQ(trace.input.skipped.at(reason).bytes, reason);
   }
 }
 
@@ -156,11 +156,11 @@ TEST(Trace, ShowsTheFirstBadLinesSafely) {
                           std::string(3 * LineReader::kMaxLine, 'x') + "\n" + native(1, "a", 1);
   const Trace trace = trace_of(log);
   EXPECT_EQ(trace.requests.size(), 2);
-  EXPECT_EQ(trace.intake.skipped_as(SkipReason::malformed).count, 7);
-  ASSERT_EQ(trace.intake.bad_lines.size(), 5);
-  EXPECT_EQ(trace.intake.bad_lines[0].number, 3);
-  EXPECT_THAT(trace.intake.bad_lines[0].text, testing::StrCaseEq("\\x1b[2J\\xff"));
-  EXPECT_THAT(trace.intake.bad_lines[1].problem, HasSubstr("size"));
+  EXPECT_EQ(trace.input.skipped_as(SkipReason::malformed).count, 7);
+  ASSERT_EQ(trace.input.bad_lines.size(), 5);
+  EXPECT_EQ(trace.input.bad_lines[0].number, 3);
+  EXPECT_THAT(trace.input.bad_lines[0].text, testing::StrCaseEq("\\x1b[2J\\xff"));
+  EXPECT_THAT(trace.input.bad_lines[1].problem, HasSubstr("size"));
 }
 
 TEST(Trace, TellsChangedObjectsFromJitterAnd304s) {
@@ -191,7 +191,7 @@ TEST(Trace, SaysWhyNothingIsUsable) {
 TEST(Trace, AnEmptyLogAmongOthersIsOnlyAWarning) {
   const test::TempDir dir;
   const std::string good = dir.write("good", native(0, "a", 1));
-  EXPECT_THAT(read_logs({dir.write("new", ""), good}).intake.warnings,
+  EXPECT_THAT(read_logs({dir.write("new", ""), good}).input.warnings,
               ElementsAre(HasSubstr("new is empty")));
   EXPECT_THAT([&] { read_logs({good, dir.write("cache.log", "Starting Squid\n")}); },
               fails_with("cache.log has no usable line"));

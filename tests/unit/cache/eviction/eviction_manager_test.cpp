@@ -28,8 +28,8 @@ class Reservation : public testing::Test {
     store.reset();
   }
 
-  void reserve() {
-    eviction_manager.reserve(fill, 2 * kMiB, eviction::Occasion::miss);
+  void reserve(std::uint64_t size = 2 * kMiB) {
+    eviction_manager.reserve(fill, {size, size, eviction::Occasion::miss});
     eviction_manager.drain();
   }
   // Does what CacheWriter does once the body is complete.
@@ -63,6 +63,12 @@ TEST_F(Reservation, OfACancelledFillTakesNoRoom) {
   EXPECT_EQ(stats.admitted, 0U);
 }
 
+TEST_F(Reservation, KeepsTheOldObjectWhileThereIsRoomForBoth) {
+  store->stage(fill->id, *fill->metadata, Bytes(std::string("old")));
+  reserve();
+  EXPECT_TRUE(store->contains(fill->id));
+}
+
 // If a commit could run meanwhile, the removal meant for the old object might remove the new one.
 TEST_F(Reservation, BlocksCommitsWhileItRemovesTheOldObject) {
   std::future<void> committer;
@@ -73,7 +79,7 @@ TEST_F(Reservation, BlocksCommitsWhileItRemovesTheOldObject) {
   };
   store->stage(fill->id, *fill->metadata,
                Bytes(std::shared_ptr<void>(&committer, when_freed), "old"));
-  reserve();
+  reserve(store->capacity() - kMiB);  // Too much for the old object to stay beside it.
   EXPECT_EQ(during_removal, std::future_status::timeout);
   EXPECT_FALSE(store->contains(fill->id));
   store->remove(fill->id);

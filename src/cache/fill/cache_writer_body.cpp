@@ -1,0 +1,222 @@
+// The part of CacheWriter that handles a body: passing it to the store at the disk's pace,
+// reserving room for it as it grows, and committing it.
+
+#include <algorithm>
+
+#include "sepia/cache/cache_writer.hpp"
+
+#include "core.hpp"
+#include "fill/duplicate_fills.hpp"
+#include "fill/page_analysis.hpp"
+
+namespace sepia::cache {
+namespace {
+
+// Removes the variants made under another Vary field, which are outdated. At the limit on variants
+// it removes an older one: refusing the new one would let one client fill every place with junk.
+void make_way_for_variant(Core& core, ObjectId id) {
+  std::vector<store::Variant> siblings;
+  core.store->find(resource_of(id), siblings);
+  std::erase_if(siblings, [&](const store::Variant& sibling) {
+    const bool outdated = !IdHasher::vary_alike(sibling.id, id);
+    if (outdated) core.remove(sibling.id);
+    return outdated || sibling.id == id;
+  });
+  // Those that are not even in memory go first; the id makes the choice among equals arbitrary.
+  std::ranges::sort(siblings, {}, [&](const store::Variant& sibling) {
+    return std::pair(sibling.object == nullptr, mix64(sibling.id ^ mix64(id)));
+  });
+  for (; siblings.size() >= core.options.max_variants; siblings.pop_back()) {
+    core.remove(siblings.back().id);
+  }
+}
+
+eviction::Occasion occasion_of(const Fill& fill) {
+  const bool unasked = fill.prefetch && fill.spool->readers() == 0;
+  return unasked ? eviction::Occasion::prefetch : eviction::Occasion::miss;
+}
+
+// Makes `fill` wait for the store if that is behind. Returns whether it is.
+bool waits_for_store(Core& core, Fill& fill) {
+  if (!core.store->is_backlogged()) return false;
+  fill.wait = Fill::Wait::store_backlog;
+  return true;
+}
+
+// A client should not wait for a small object because large ones keep the disk busy. The store
+// holds some beyond its backlog, so they wait only if they are themselves arriving too fast.
+bool may_pass_backlog(Core& core, std::uint64_t size) {
+  constexpr std::uint64_t kAllowance = 8 * kMiB;
+  const std::uint64_t before = core.bytes_past_backlog.fetch_add(size + 1);
+  if (before == 0) core.store->when_backlog_clears([&core] { core.bytes_past_backlog = 0; });
+  return before < kAllowance;
+}
+
+}  // namespace
+
+void CacheWriter::append(std::string_view data) {
+  Spool& spool = *fill_->spool;
+  spool.append(data);
+  const std::uint64_t size = spool.received();
+  if (size > core_.max_object_size) cancel(http::NotStored::too_large);
+  if (not_stored()) return;
+  if (size > std::max<std::uint64_t>(fill_->reserved, store::kMaxSmallBody)) reserve_room();
+  if (spool.is_writing() || spool.length().value_or(size) <= store::kMaxSmallBody) return;
+  if (auto writer = core_.store->write(spool.length())) {
+    spool.start_writing(std::move(writer));
+  } else {
+    cancel(http::NotStored::disk_failure);
+  }
+}
+
+// Room is made a step ahead of the bytes, so that the disk budget holds, and so that a download
+// that is cancelled has evicted no more than it received. Nothing waits for the policy's answer: a
+// refusal cancels the storing.
+void CacheWriter::reserve_room() {
+  using eviction::Occasion;
+  Fill& fill = *fill_;
+  const std::uint64_t received = fill.spool->received();
+  const std::optional<std::uint64_t> length = fill.spool->length();
+  const std::uint64_t step = std::max<std::uint64_t>(store::kChunkSize, received / 32);
+  const std::uint64_t size = std::min(received + step, length.value_or(core_.max_object_size));
+
+  fill.forced = fill.forced || fill.contended || fill.spool->readers() > 1;
+  // A body of known length is judged once, on that length. Any other is judged again at each step.
+  Occasion occasion = length || fill.forced ? Occasion::resized : Occasion::grown;
+  if (fill.reserved == 0) occasion = fill.forced ? Occasion::forced : occasion_of(fill);
+  {
+    const auto held = core_.fills.lock(fill.resource);
+    fill.reserved = size;
+  }
+  core_.eviction_manager.reserve(fill_, {size, length.value_or(size), occasion});
+}
+
+bool CacheWriter::flush(bool is_complete) {
+  Fill& fill = *fill_;
+  Spool& spool = *fill.spool;
+  fill.wait = Fill::Wait::spool;
+  if (spool.disk_failed()) cancel(http::NotStored::disk_failure);
+  if (not_stored()) {
+    spool.start_relaying();
+    return is_complete || spool.is_ready();
+  }
+  if (!flush_chunks(is_complete)) return false;
+  if (is_complete) return spool.is_writing() || flush_small_body();
+  if (spool.is_ready() && spool.should_spill()) {
+    if (waits_for_store(core_, fill)) return false;
+    spool.spill();
+  }
+  return spool.is_ready();
+}
+
+bool CacheWriter::flush_chunks(bool is_complete) {
+  Spool& spool = *fill_->spool;
+  while (spool.has_chunk(is_complete)) {
+    if (!spool.is_ready() || spool.disk_failed() || waits_for_store(core_, *fill_) ||
+        !spool.assemble())
+      return false;
+    spool.write_chunk();
+  }
+  return true;
+}
+
+bool CacheWriter::flush_small_body() {
+  Fill& fill = *fill_;
+  Spool& spool = *fill.spool;
+  if (!spool.is_ready()) return false;
+  if (core_.fill_resources.staged_memory.is_over_limit()) {
+    fill.wait = Fill::Wait::eviction_policy;
+    return false;
+  }
+  if (waits_for_store(core_, fill) && !may_pass_backlog(core_, spool.received())) return false;
+  fill.wait = Fill::Wait::spool;
+  return spool.assemble();
+}
+
+void CacheWriter::await_flush(std::function<void()> done) {
+  switch (fill_->wait) {
+    case Fill::Wait::spool:
+      return fill_->spool->await_ready(std::move(done));
+    case Fill::Wait::store_backlog:
+      return core_.store->when_backlog_clears(std::move(done));
+    case Fill::Wait::eviction_policy:
+      return core_.eviction_manager.when_caught_up(std::move(done));
+  }
+}
+
+void CacheWriter::stop_waiting_for_disk() {
+  cancel(fill_->wait == Fill::Wait::eviction_policy ? http::NotStored::busy
+                                                    : http::NotStored::disk_failure);
+}
+
+void CacheWriter::cancel(http::NotStored reason) {
+  if (not_stored()) return;
+  if (reason == http::NotStored::disk_failure || reason == http::NotStored::busy)
+    core_.count_dropped_fill();
+  core_.fills.cancel(fill_->resource, reason,
+                     [&](const Fill& fill) { return &fill == fill_.get(); });
+}
+
+void CacheWriter::finish(http::Fields trailers) {
+  Fill& fill = *fill_;
+  if (const store::ObjectPtr object = commit()) {
+    make_way_for_variant(core_, fill.id);
+    if (!fill.prefetch) core_.prefetches.replaced(fill.id);
+    const auto analysis = is_page() ? analyse_page(core_, object, fill) : nullptr;
+    if (fill.reserved > 0) {
+      core_.eviction_manager.committed(object);
+    } else {
+      auto memory = std::make_shared<MemoryAccount::Charge>(core_.fill_resources.staged_memory);
+      memory->resize(object->size + object->metadata.size());
+      core_.eviction_manager.staged(object, analysis, std::move(memory), occasion_of(fill));
+    }
+  } else if (fill.reserved > 0) {
+    core_.eviction_manager.removed(fill.id);
+  }
+  fill.spool->finish(std::move(trailers));
+}
+
+// A purge cancels fills under the table's lock before it empties the store. Holding that lock here
+// puts the object in the store before the purge, or not at all.
+store::ObjectPtr CacheWriter::commit() {
+  Fill& fill = *fill_;
+  auto writer = fill.spool->take_writer();
+  const Bytes small = writer || not_stored() ? Bytes{} : fill.spool->small_body();
+
+  auto table = core_.fills.lock(fill.resource);
+  store::ObjectPtr object;
+  if (!not_stored()) {
+    object = writer ? core_.store->commit(fill.id, *fill.metadata, std::move(writer))
+                    : core_.store->stage(fill.id, *fill.metadata, small);
+    if (!object) {
+      fill.not_stored = http::NotStored::disk_failure;
+      core_.count_dropped_fill();
+    }
+  }
+  if (!object) table.note_refusal(fill, *not_stored(), false, core_.clock.now());
+  fill.ended = true;
+  table.remove(fill);
+  table.advance_epoch();
+  table.for_each([&](const std::shared_ptr<Fill>& other) {
+    if (object && other->id == fill.id && other->phase == Fill::Phase::streaming)
+      other->replacement = object;
+  });
+  return object;
+}
+
+bool CacheWriter::hand_over_readers() {
+  store::ObjectPtr replacement;
+  {
+    const auto held = core_.fills.lock(fill_->resource);
+    replacement = std::move(fill_->replacement);
+  }
+  const Continuation continuation = replacement && not_stored()
+                                        ? continuation_of(*fill_, *replacement)
+                                        : Continuation::impossible;
+  if (continuation != Continuation::impossible) {
+    fill_->spool->continue_in(replacement, continuation == Continuation::if_bytes_match);
+  }
+  return fill_->spool->is_complete();
+}
+
+}  // namespace sepia::cache
