@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Behind ./dev check-shipping: tries what Sepia ships in clean Debian roots, made from this
+# Implements ./dev check-shipping: tests what Sepia ships in clean Debian roots, made from this
 # machine's package sources. It needs root and no container daemon. The proxy, its clients and the
 # origin run in network namespaces that have no route out.
 #
@@ -55,7 +55,7 @@ export BUILDAH_ISOLATION=chroot
 storage=(--root "$work/storage" --runroot "$work/run" --storage-driver "${STORAGE_DRIVER:-overlay}")
 buildah() { command buildah "${storage[@]}" "$@"; }
 in_network() { nsenter --net="/run/netns/$1" "${@:2}"; }
-# contained [buildah run flags] CONTAINER COMMAND...: in the proxy's network.
+# contained [buildah run flags] CONTAINER COMMAND...: runs it in the proxy's network namespace.
 contained() { in_network "$inside" buildah "${storage[@]}" run --network host "$@"; }
 
 clean_up() {
@@ -165,7 +165,8 @@ serve_as_unit() {
   read -ra command < <(sed -n 's/^ExecStart=//p' "$unit")
   contained "$container" install -d -o sepia -g sepia /var/cache/sepia /var/log/sepia
   start contained --user "$(sed -n 's/^User=//p' "$unit")" --env CACHE_DIRECTORY=/var/cache/sepia \
-    --env "$(sed -n 's/^Environment=//p' "$unit")" "$container" "${command[@]}"
+    --env LOGS_DIRECTORY=/var/log/sepia --env "$(sed -n 's/^Environment=//p' "$unit")" \
+    "$container" "${command[@]}"
   expect_miss_then_hit
   stop
   expect "the access log is a file" "HIT/200" "$(<"$root/var/log/sepia/access.log")"

@@ -1,4 +1,4 @@
-# The test programs: one for each module in unit/, and one each for scenario/, e2e/, fuzz/ and load/.
+# The test programs: one for each module in unit/, and one for each of the other folders.
 
 find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)

@@ -1,3 +1,5 @@
+// Tests how the real binary handles SIGHUP (reload), SIGUSR1 (log rotation) and SIGTERM (shutdown).
+
 #include <atomic>
 #include <csignal>
 #include <thread>
@@ -148,6 +150,42 @@ TEST_F(Signals, HangupNamesASettingThatNeedsARestartAndAppliesTheRest) {
   EXPECT_THAT(sepia.get(origin_.url())["Via"], HasSubstr("gateway"));
 }
 
+// `docker kill` with any signal cancels the restart of an unless-stopped container, so the manual
+// sends the signal from inside. There Sepia is process 1, which the kernel shields from some
+// signals.
+TEST_F(Signals, TheManualsReloadCommandWorksInsideAContainer) {
+  const std::string manual = read_file(SEPIA_SOURCE_DIR "/docs/tasks/deployment.md");
+  EXPECT_THAT(manual, Not(HasSubstr("docker kill --signal")));
+  const std::string_view prefix = "`docker exec CONTAINER ";
+  ASSERT_THAT(manual, HasSubstr(prefix));
+  const std::string rest = manual.substr(manual.find(prefix) + prefix.size());
+  const std::string script = fmt::format(
+      R"((until [ -e "$0" ]; do sleep 0.1; done; {}) & exec "$@")", rest.substr(0, rest.find('`')));
+  std::vector<std::string> command{"unshare",
+                                   "--pid",
+                                   "--kill-child",
+                                   "sh",
+                                   "-c",
+                                   script,
+                                   files_ / "go",
+                                   SEPIA_BINARY,
+                                   "serve",
+                                   "--cache-dir",
+                                   files_ / "cache",
+                                   "--listen",
+                                   "127.0.0.1:0",
+                                   "--admin-listen",
+                                   "none"};
+  if (::geteuid() != 0) command.insert(command.begin() + 1, "--map-root-user");
+  const Process container(command);
+  const auto says = [&](std::string_view words) {
+    return eventually([&] { return !lines_of(container.errors(), words).empty(); });
+  };
+  ASSERT_TRUE(says("listening on")) << container.errors();
+  files_.write("go", "");
+  EXPECT_TRUE(says("settings reloaded")) << container.errors();
+}
+
 TEST_F(Signals, RotationUnderTrafficLosesNoLine) {
   constexpr int kRotations = 8;
   SepiaProcess sepia = start("[log]\naccess = 'access.log'\nstrip_query = false\n");
@@ -183,7 +221,7 @@ TEST_F(Signals, RotationUnderTrafficLosesNoLine) {
   EXPECT_THAT(times_logged, testing::Each(1));
 }
 
-// The time limit is far beyond the test's patience, so whatever ends here does not end by it.
+// The shutdown timeout is far longer than the test waits, so it cannot be what closes a connection.
 TEST_F(Signals, TerminationClosesWhatIsIdleAndLetsADownloadFinish) {
   SepiaProcess sepia = start("timeouts.shutdown = '10m'");
   Wire silent = Wire::connect(sepia.endpoint());

@@ -1,3 +1,6 @@
+// Tests how `sepia serve` starts or refuses to, and that `sepia check-config` reaches the same
+// verdict.
+
 #include <csignal>
 #include <map>
 
@@ -32,7 +35,14 @@ class Startup : public testing::Test {
     EXPECT_EQ(finished.output, "");
   }
 
-  // Each file's time and content.
+  void expect_both_refuse(const std::vector<std::string>& flags, const std::string& cause) const {
+    for (const char* verb : {"check-config", "serve"}) {
+      SCOPED_TRACE(testing::PrintToString(command(verb, flags)));
+      expect_refusal(command(verb, flags), HasSubstr(cause));
+    }
+  }
+
+  // The modification time and content of each file in the cache directory.
   auto snapshot() const {
     std::map<std::string, std::pair<std::filesystem::file_time_type, std::string>> found;
     for (const auto& entry : std::filesystem::recursive_directory_iterator(cache_)) {
@@ -100,10 +110,12 @@ TEST_F(Startup, AnUnwritableCacheDirectoryIsNamed) {
   using std::filesystem::perms;
   std::filesystem::create_directory(cache_);
   std::filesystem::permissions(cache_, perms::owner_read | perms::owner_exec);
-  std::vector<std::string> words = command("serve", {});
-  // Root may write anywhere, until it gives up that right.
-  if (::geteuid() == 0) words.insert(words.begin(), {"setpriv", "--bounding-set=-dac_override"});
-  expect_refusal(words, AllOf(HasSubstr(cache_), HasSubstr("Permission denied")));
+  for (const char* verb : {"serve", "check-config"}) {
+    std::vector<std::string> words = command(verb, {});
+    // Root may write anywhere, until it gives up that right.
+    if (::geteuid() == 0) words.insert(words.begin(), {"setpriv", "--bounding-set=-dac_override"});
+    expect_refusal(words, AllOf(HasSubstr(cache_), HasSubstr("Permission denied")));
+  }
 }
 
 TEST_F(Startup, ALockedCacheDirectoryIsNamedAndItsOwnerCarriesOn) {
@@ -117,7 +129,9 @@ TEST_F(Startup, ANewerStoreFormatIsRefusedAndLeftUntouched) {
   const std::string marker = read_file(files_ / "cache/sepia-store");
   files_.write("cache/sepia-store", "sepia-store 999" + marker.substr(marker.find('\n')));
   const auto before = snapshot();
-  expect_refusal(command("serve", {}), AllOf(HasSubstr(cache_), HasSubstr("format version 999")));
+  for (const char* verb : {"serve", "check-config"}) {
+    expect_refusal(command(verb, {}), AllOf(HasSubstr(cache_), HasSubstr("format version 999")));
+  }
   EXPECT_TRUE(snapshot() == before);
 }
 
@@ -127,6 +141,60 @@ TEST_F(Startup, CheckConfigNeedsNeitherThePortNorTheCacheOfARunningProxy) {
       run(command("check-config", {"--config", SEPIA_SOURCE_DIR "/config/sepia.toml"}));
   EXPECT_EQ(checked.status, 0) << checked.errors;
   EXPECT_THAT(checked.output, HasSubstr("valid"));
+}
+
+TEST_F(Startup, CheckConfigRefusesThePatternsThatServeRefuses) {
+  // Patterns match bytes, so there is no character above \xff.
+  expect_both_refuse({"--set", R"(cache.rules=[{pattern='\x{4e2d}'}])"}, "cache.rules.pattern");
+  expect_both_refuse(
+      {"--set", R"(cache.mirrors=[{name='m', prefixes='http://a.example/', indexes='\x{100}'}])"},
+      "cache.mirrors.indexes");
+}
+
+TEST_F(Startup, CheckConfigRefusesTheListenersThatServeRefuses) {
+  expect_both_refuse({"--listen", "0.0.0.0:3128", "--listen", "127.0.0.1:3128"}, "includes");
+  expect_both_refuse({"--listen", "[::1]:3128", "--listen", "[::]:3128"}, "includes");
+  expect_both_refuse({"--listen", "0.0.0.0:3129"}, "admin.listen");
+  expect_both_refuse({"--listen", "[::]:3129"}, "admin.listen");
+  expect_both_refuse({"--admin-listen", "[::]:3128", "--set", "admin.token=t"}, "admin.listen");
+  // A link-local address means nothing without an interface.
+  expect_both_refuse({"--listen", "[fe80::1]:3128"}, "cannot listen on [fe80::1]");
+  EXPECT_EQ(
+      run(command("check-config", {"--listen", "0.0.0.0:3128", "--listen", "[::]:3128"})).status,
+      0);
+}
+
+TEST_F(Startup, CheckConfigRefusesThePathsThatServeRefuses) {
+  const std::string file = files_.write("file", "");
+  std::filesystem::create_symlink("absent/access.log", files_ / "link");
+  for (const std::string& log :
+       {files_.path().string(), file + "/log", (files_ / "link").string()}) {
+    expect_both_refuse({"--access-log", log}, log);
+  }
+  files_.write("foreign/sepia-store", "another program's file");
+  for (const std::string& cache : {file, file + "/cache", (files_ / "foreign").string()}) {
+    expect_both_refuse({"--cache-dir", cache}, cache);
+  }
+}
+
+TEST_F(Startup, CheckConfigWarnsOfAPortThatNeedsACapabilityAndCreatesNothing) {
+  if (::geteuid() != 0) GTEST_SKIP() << "an ordinary user's test network has no privileged ports";
+  std::vector<std::string> words = command("check-config", {"--listen", "127.0.0.1:80"});
+  words.insert(words.begin(), {"setpriv", "--bounding-set=-net_bind_service"});
+  const Finished checked = run(words);
+  EXPECT_EQ(checked.status, 0);
+  EXPECT_THAT(checked.errors, HasSubstr("port 80 needs CAP_NET_BIND_SERVICE"));
+  EXPECT_FALSE(std::filesystem::exists(cache_));
+}
+
+TEST_F(Startup, AnAddressThatComesUpLateIsServedOnceItDoes) {
+  SepiaProcess sepia(cache_, {"--listen", "10.9.0.1:3128", "--set", "access.allow=10.9.0.1"});
+  EXPECT_THAT(sepia.errors(), HasSubstr("10.9.0.1 is not an address of this machine"));
+  EXPECT_ANY_THROW(Wire::connect(sepia.endpoint()));
+  network_.add_address("10.9.0.1");
+  Wire client = Wire::connect(sepia.endpoint());
+  client.send("GET /proxy.pac HTTP/1.1\r\nHost: 10.9.0.1:3128\r\n\r\n");
+  EXPECT_EQ(client.read_message().status(), 200);
 }
 
 TEST_F(Startup, CheckConfigReadsTheFilesThatTheSettingsName) {

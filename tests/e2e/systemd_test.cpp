@@ -1,4 +1,4 @@
-// The files in systemd/, held against the real binary and systemd's offline tools.
+// Tests the files in systemd/ with the real binary and systemd's offline tools. No systemd runs.
 
 #include <array>
 #include <csignal>
@@ -113,14 +113,14 @@ class Systemd : public testing::Test {
   void configure(std::string_view more = {}) {
     directory_.write("sepia.toml", fmt::format("proxy.listen = '127.0.0.1:0'\n"
                                                "admin.listen = '127.0.0.1:0'\n"
-                                               "dns.servers = '127.0.0.1:9'\n"
-                                               "log.access = 'access.log'\n{}",
+                                               "dns.servers = '127.0.0.1:9'\n{}",
                                                more));
   }
 
   std::vector<std::string> environment() const {
     return {unit_replace(unit_values("Environment").at(0), "/etc/sepia", directory_.path()),
             "CACHE_DIRECTORY=" + (directory_ / "cache").string(),
+            "LOGS_DIRECTORY=" + directory_.path().string(),
             "NOTIFY_SOCKET=" + (directory_ / "notify").string(), "WATCHDOG_USEC=30000000"};
   }
 
@@ -144,9 +144,11 @@ class Systemd : public testing::Test {
   // As `systemctl reload` does, it stops at the first command that fails.
   Finished reload() {
     Finished last{};
+    std::vector<std::string> variables = environment();
+    variables.push_back(fmt::format("MAINPID={}", sepia_->pid()));
     for (const std::string& line : unit_values("ExecReload")) {
       const auto command = unit_replace(line, "${MAINPID}", std::to_string(sepia_->pid()));
-      last = run({"sh", "-c", command}, environment());
+      last = run({"sh", "-c", command}, variables);
       if (last.status != 0) break;
     }
     return last;
@@ -176,7 +178,7 @@ class Systemd : public testing::Test {
     return client.read_message();
   }
 
-  bool comes_to_hold(std::string_view file, std::string_view words) const {
+  bool eventually_contains(std::string_view file, std::string_view words) const {
     return eventually(
         [&] { return read_file(directory_ / file).find(words) != std::string::npos; });
   }
@@ -188,7 +190,7 @@ class Systemd : public testing::Test {
   Endpoint proxy_;
 };
 
-TEST_F(Systemd, IsToldOfStartReloadAndStop) {
+TEST_F(Systemd, IsNotifiedOfStartReloadAndStop) {
   configure();
   ASSERT_NO_FATAL_FAILURE(start());
   EXPECT_EQ(get(origin_.url()).status(), 200);
@@ -220,6 +222,37 @@ TEST_F(Systemd, ReloadOfABadFileFailsAndLeavesTheServiceReady) {
   EXPECT_EQ(get(origin_.url()).status(), 200);
 }
 
+TEST_F(Systemd, ReloadDoesNotDependOnTheCacheDisk) {
+  configure();
+  ASSERT_NO_FATAL_FAILURE(start());
+  std::filesystem::rename(directory_ / "cache", directory_ / "gone");
+  directory_.write("cache", "not a directory");
+  const Finished reloaded = reload();
+  EXPECT_EQ(reloaded.status, 0) << reloaded.errors;
+}
+
+TEST_F(Systemd, TheAccessLogGoesToTheJournalOnlyOnRequest) {
+  ASSERT_THAT(unit_values("LogsDirectory"), testing::ElementsAre("sepia"));
+  configure();
+  ASSERT_NO_FATAL_FAILURE(start());
+  get(origin_.url("/default"));
+  EXPECT_TRUE(eventually_contains("access.log", "/default"));
+  EXPECT_EQ(sepia_->output(), "");
+
+  configure("log.access = '-'\n");
+  EXPECT_EQ(reload().status, 0);
+  EXPECT_TRUE(eventually([&] {
+    get(origin_.url("/chosen"));
+    return sepia_->output().find("/chosen") != std::string::npos;
+  }));
+  EXPECT_THAT(unit_values("LogRateLimitIntervalSec"), testing::ElementsAre("0"));
+}
+
+TEST_F(Systemd, UnitNeverGivesUpRestarting) {
+  EXPECT_THAT(unit_values("Restart"), testing::ElementsAre("on-failure"));
+  EXPECT_THAT(unit_values("StartLimitIntervalSec"), testing::ElementsAre("0"));
+}
+
 TEST_F(Systemd, UnitIsValidAndConfinedWithAndWithoutLowPorts) {
   const std::string unit = directory_.write("sepia.service", systemd_file("sepia.service"));
   for (const bool low_ports : {false, true}) {
@@ -248,7 +281,7 @@ TEST_F(Systemd, ProgramAndParserStayWithinTheUnitsFilters) {
   EXPECT_THAT(get(origin_.url(), login)["Cache-Status"], HasSubstr("stored"));
   EXPECT_THAT(get(origin_.url(), login)["Cache-Status"], HasSubstr("hit"));
   EXPECT_GE(get("http://nowhere.test/", login).status(), 500);
-  EXPECT_TRUE(comes_to_hold("trace", "SECCOMP_MODE_FILTER")) << "the parser did not start";
+  EXPECT_TRUE(eventually_contains("trace", "SECCOMP_MODE_FILTER")) << "the parser did not start";
   const std::string admin = announced("admin listener on http://");
   EXPECT_EQ(run({SEPIA_BINARY, "purge", "--admin-listen", admin, origin_.url()}).status, 0);
   EXPECT_EQ(reload().status, 0);
@@ -257,7 +290,7 @@ TEST_F(Systemd, ProgramAndParserStayWithinTheUnitsFilters) {
   sepia_->signal(SIGUSR1);
   sepia_->signal(SIGTERM);
   EXPECT_EQ(sepia_->wait(), 0) << sepia_->errors();
-  EXPECT_TRUE(comes_to_hold("trace", "exit_group(0"));
+  EXPECT_TRUE(eventually_contains("trace", "exit_group(0"));
 
   const SystemCallTrace trace(read_file(directory_ / "trace"));
   EXPECT_THAT(trace.calls, testing::IsSupersetOf({"connect", "setpriority", "fsync"}));
@@ -274,7 +307,7 @@ TEST_F(Systemd, LogrotateMovesTheLogAndSepiaStartsANewOne) {
   configure();
   ASSERT_NO_FATAL_FAILURE(start());
   get(origin_.url("/before"));
-  ASSERT_TRUE(comes_to_hold("access.log", "/before"));
+  ASSERT_TRUE(eventually_contains("access.log", "/before"));
 
   const auto systemctl = directory_.write(
       "bin/systemctl",
@@ -291,7 +324,7 @@ TEST_F(Systemd, LogrotateMovesTheLogAndSepiaStartsANewOne) {
   EXPECT_EQ(rotated.status, 0);
   EXPECT_EQ(rotated.errors, "");
 
-  EXPECT_TRUE(comes_to_hold("access.log.1", "/before"));
+  EXPECT_TRUE(eventually_contains("access.log.1", "/before"));
   EXPECT_TRUE(eventually([&] {
     get(origin_.url("/after"));
     return read_file(directory_ / "access.log").find("/after") != std::string::npos;
