@@ -100,7 +100,8 @@ std::uint64_t Cache::max_descriptors() const {
 
 MemoryUse Cache::memory_use() const {
   const FillResources& fills = core_->fill_resources;
-  return {core_->store->memory_use(), fills.spool_memory.used() + fills.staged_memory.used()};
+  return {core_->store->memory_use(), fills.spool_memory.used() + fills.staged_memory.used(),
+          core_->analyzer ? core_->analyzer->process() : 0};
 }
 
 void Cache::set_memory_limits(std::uint64_t memory_tier, std::uint64_t fills) {

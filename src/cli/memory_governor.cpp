@@ -58,8 +58,7 @@ void MemoryGovernor::run(const std::stop_token& stop) {
 
 admin::MemoryReport MemoryGovernor::measure() {
   const cache::MemoryUse cache = cache_.memory_use();
-  if (std::exchange(parser_, cache.page_parser) != parser_) parser_size_ = ResidentSize(parser_);
-  const std::uint64_t parser = parser_size_.read();
+  const std::uint64_t parser = cache.page_parser == 0 ? 0 : ResidentSize(cache.page_parser).read();
   return {.budget = plan_.budget,
           .used = own_size_.read() + parser,
           .buffers = net::buffer_memory().used(),

@@ -41,8 +41,6 @@ class MemoryGovernor {
   cache::Cache& cache_;
   proxy::Server& server_;
   const ResidentSize own_size_;
-  pid_t parser_ = 0;
-  ResidentSize parser_size_{0};
   std::chrono::steady_clock::time_point next_warning_;
 
   mutable std::mutex mutex_;  // Guards `report_`.

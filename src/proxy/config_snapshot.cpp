@@ -1,4 +1,4 @@
-// Builds a ConfigSnapshot: compiles the rules, and loads the users, the PAC file and the CA.
+// Compiles the rules, and loads the users, the PAC file and the CA.
 
 #include "config_snapshot.hpp"
 
@@ -8,15 +8,18 @@
 
 namespace sepia::proxy {
 
+AccessControl::AccessControl(const Options& options)
+    : policy(options.access),
+      users(options.auth.htpasswd.empty() ? nullptr : auth::Users::load(options.auth.htpasswd)) {}
+
 ConfigSnapshot::ConfigSnapshot(const Options& given, std::string_view default_name)
     : options(given),
-      access(options.access),
       urls(options.url_rules, options.mirrors),
       routes(options.upstream),
-      users(options.auth.htpasswd.empty() ? nullptr : auth::Users::load(options.auth.htpasswd)),
       pac_script(options.pac.file.empty() ? "" : read_text_file(options.pac.file)),
       name(options.name.empty() ? default_name : options.name),
       via_elements{fmt::format("1.0 {} (Sepia)", name), fmt::format("1.1 {} (Sepia)", name)} {
+  options.access.rules.clear();
   if (options.tls.intercept.empty()) return;
   for (const std::string& domain : options.tls.intercept) intercepted.add(domain);
   // Clients check certificates against the real time, so the injected clock is not used here.

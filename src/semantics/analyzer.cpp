@@ -42,6 +42,9 @@ class Supervisor {
     return summary;
   }
 
+  // Thread-safe.
+  pid_t last_child() const { return last_child_; }
+
  private:
   bool ensure_child() {
     if (child_ && child_->is_waiting()) return true;
@@ -64,7 +67,7 @@ class Supervisor {
   }
 
   void start_child() {
-    child_.emplace(options_.program);
+    last_child_ = child_.emplace(options_.program).pid();
     const protocol::ChildLimits limits{options_.max_page_size, options_.memory_limit};
     const std::optional<std::string> state =
         child_->exchange(protocol::encode(limits), {kStartLimit, kStartLimit, stop_});
@@ -76,6 +79,7 @@ class Supervisor {
   std::stop_token stop_;
   std::atomic<std::uint64_t>& restarts_;
   std::optional<ChildProcess> child_;
+  std::atomic<pid_t> last_child_ = 0;
   bool started_before_ = false;
   std::chrono::steady_clock::time_point next_start_;
   Duration pause_ = kFirstPause;
@@ -108,6 +112,8 @@ class QueuedAnalyzer final : public Analyzer {
   }
 
   void wait_until_idle() override { pool_.wait_until_idle(); }
+
+  pid_t process() const override { return supervisor_.last_child(); }
 
   Stats stats() const override { return {analysed_, failed_, shed_, restarts_}; }
 

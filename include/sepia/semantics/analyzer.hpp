@@ -10,6 +10,8 @@
 #include <optional>
 #include <string_view>
 
+#include <sys/types.h>
+
 #include "sepia/semantics/summary.hpp"
 #include "sepia/util/clock.hpp"
 #include "sepia/util/units.hpp"
@@ -57,6 +59,8 @@ class Analyzer {
   virtual std::optional<Summary> analyse(Document document) = 0;
   // Blocks until every submitted page has had its callback.
   virtual void wait_until_idle() = 0;
+  // The child that was started last, which may have ended since. Zero before the first.
+  virtual pid_t process() const = 0;
   virtual Stats stats() const = 0;
 };
 

@@ -103,6 +103,7 @@ class Server::Impl {
       endpoints_.push_back(net::from_asio(acceptors_.back().local_endpoint()));
     }
     config_ = compile(options);
+    access_ = std::make_shared<const AccessControl>(options);
   }
 
   const std::vector<Endpoint>& endpoints() const { return endpoints_; }
@@ -125,6 +126,7 @@ class Server::Impl {
     for (const auto& thread : threads_) {
       Worker& worker = thread->worker.emplace(*shared_, thread->loop.get_executor());
       worker.config = per_thread_handle(config_);
+      worker.access = access_;
       worker.local_host = local_host_;
     }
     for (net::Acceptor& acceptor : acceptors_) {
@@ -141,12 +143,14 @@ class Server::Impl {
     }
   }
 
-  void apply(const std::shared_ptr<const ConfigSnapshot>& config) {
-    // The old snapshot may be large. Holding it here means that, unless a request still uses it, it
-    // is freed on this thread and not on an I/O thread.
-    const auto old = std::exchange(config_, config);
-    on_each_worker(10s, [config](Worker& worker) {
+  void apply(const std::shared_ptr<const ConfigSnapshot>& config,
+             const std::shared_ptr<const AccessControl>& access) {
+    config_ = config;
+    // The old lists may be large. Holding them here frees them on this thread, not an I/O thread.
+    const auto old = std::exchange(access_, access);
+    on_each_worker(10s, [config, access](Worker& worker) {
       worker.config = per_thread_handle(config);
+      worker.access = access;
       worker.dialer.pool().clear();
     });
   }
@@ -255,6 +259,7 @@ class Server::Impl {
   std::size_t next_thread_ = 0;
   std::vector<Endpoint> endpoints_;
   std::shared_ptr<const ConfigSnapshot> config_;
+  std::shared_ptr<const AccessControl> access_;
   acl::LocalHost local_host_;
   std::optional<SharedState> shared_;  // Set between start() and stop().
 };
@@ -276,7 +281,9 @@ void Server::start(const Services& services) {
 }
 
 std::function<void()> Server::prepare_reload(const Options& options) {
-  return [this, config = impl_->compile(options)] { impl_->apply(config); };
+  return
+      [this, config = impl_->compile(options),
+       access = std::make_shared<const AccessControl>(options)] { impl_->apply(config, access); };
 }
 
 void Server::refresh_local_addresses() {

@@ -66,7 +66,7 @@ net::Task<> Session::serve(Worker& worker, net::Socket socket, IpAddress peer,
     if (!may_linger) co_return;
   }
   // A client that the access rules will refuse gets only a short time to send its request.
-  const bool allowed = worker.config->access.allows_client(session.client_);
+  const bool allowed = worker.access->policy.allows_client(session.client_);
   while (next == AfterResponse::keep_alive) {
     // RFC 9112, 2.2: some clients end a body with an extra line end.
     stream.consume(stream.buffered().find_first_not_of("\r\n"));

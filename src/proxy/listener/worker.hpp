@@ -53,6 +53,7 @@ struct Worker {
   net::Executor executor;
   upstream::Dialer dialer;
   std::shared_ptr<const ConfigSnapshot> config;
+  std::shared_ptr<const AccessControl> access;
   acl::LocalHost local_host;
   std::list<Session*> sessions;
   bool draining = false;  // The server is shutting down.

@@ -93,7 +93,7 @@ class ObjectPrefetch {
 
  private:
   bool is_allowed() const {
-    const acl::AccessPolicy& access = context_.config->access;
+    const acl::AccessPolicy& access = context_.worker.access->policy;
     return context_.url_policy.store && !context_.url_policy.always_validate &&
            access.allows_client(page_.requester.address) && !context_.denial_by_name();
   }

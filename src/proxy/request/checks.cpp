@@ -169,7 +169,7 @@ std::optional<ErrorReply> check_message(Transaction& t, net::HeadStatus head) {
   t.head_read = true;
   t.placeholder_url = "error:invalid-request";
   std::optional<ErrorReply> error = read_target(t);
-  if (!t.config->access.allows_client(t.requester.address))
+  if (!t.worker.access->policy.allows_client(t.requester.address))
     return errors::client_denied(t.requester.address);
   if (!error) error = check_framing(t);
   if (!error) error = check_host(t);
@@ -186,7 +186,7 @@ std::optional<ErrorReply> check_message(Transaction& t, net::HeadStatus head) {
 }
 
 bool needs_login(const Transaction& t) {
-  return t.config->users && has_url(t) &&
+  return t.worker.access->users && has_url(t) &&
          !any_contains(t.options().auth.exempt, t.requester.address);
 }
 
@@ -195,11 +195,12 @@ net::Task<std::optional<ErrorReply>> log_in(Transaction& t) {
   const std::string_view credentials =
       t.session.intercepted ? std::string_view(t.session.intercepted->credentials)
                             : t.request.fields.get("Proxy-Authorization").value_or("");
-  auto login = authenticator.check_cached(t.config->users, credentials, t.requester.address);
+  auto login = authenticator.check_cached(t.worker.access->users, credentials, t.requester.address);
   if (!login) {
     login =
         co_await net::await_callback<auth::Login>(t.worker.executor, kLoginTimeout, [&](auto done) {
-          authenticator.check(t.config->users, credentials, t.requester.address, std::move(done));
+          authenticator.check(t.worker.access->users, credentials, t.requester.address,
+                              std::move(done));
         });
   }
   switch (login ? login->verdict : auth::Verdict::busy) {

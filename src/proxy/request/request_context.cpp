@@ -26,7 +26,7 @@ RequestContext::RequestContext(Worker& on, http::RequestHead& head, Requester fr
       requester(std::move(from)),
       permits([this](const std::optional<IpAddress>& address) {
         const auto denial = check_with_tunnel(acl_request(), [&](const acl::Request& who) {
-          return config->access.check_address(who, address, worker.local_host);
+          return worker.access->policy.check_address(who, address, worker.local_host);
         });
         if (denial) last_denial_ = *denial;
         return !denial;
@@ -44,8 +44,9 @@ BackgroundRequest::BackgroundRequest(Worker& on, Requester from, http::Url targe
 }
 
 std::optional<acl::Denial> RequestContext::denial_by_name() const {
-  return check_with_tunnel(
-      acl_request(), [&](const acl::Request& who) { return config->access.check_request(who); });
+  return check_with_tunnel(acl_request(), [&](const acl::Request& who) {
+    return worker.access->policy.check_request(who);
+  });
 }
 
 void RequestContext::note_hop(const std::optional<upstream::Hop>& hop) {

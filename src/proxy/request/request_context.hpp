@@ -44,7 +44,7 @@ struct RequestContext {
   ErrorReply error_for(const upstream::Failure& failure) const;
 
   Worker& worker;
-  const std::shared_ptr<const ConfigSnapshot> config;
+  std::shared_ptr<const ConfigSnapshot> config;  // Null while the request is a tunnel.
   const Time began;
   // After the request checks, this is the head as it will be forwarded.
   http::RequestHead& request;

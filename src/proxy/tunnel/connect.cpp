@@ -27,7 +27,10 @@ net::Task<> switch_to_tunnel(Transaction& t, unsigned status, std::string_view h
   net::Io io =
       co_await t.client().write(t.session.monitor().begin_head(head), t.options().timeouts.client);
   if (io != net::Io::ok) co_return t.cut_short(io);
+  // A tunnel may outlive many reloads, and must not keep its snapshot in memory.
+  t.config.reset();
   io = co_await t.session.tunnel(server, t.tunnelled);
+  t.config = t.worker.config;
   // Browsers and servers often end a tunnel with a reset, so only a timeout is logged as a failure.
   if (io == net::Io::timed_out) t.cut_short(io);
 }

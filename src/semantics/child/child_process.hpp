@@ -40,6 +40,7 @@ class ChildProcess {
   // Whether the child is ready for a message. False if it has died, is stopped, or has sent
   // unexpected data.
   bool is_waiting() const;
+  pid_t pid() const { return pid_; }
 
  private:
   struct Deadline {
