@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Overloads the optimised binary on loopback: slow clients and origins, no descriptors, stuck logs
-# and hard pages. It takes about two minutes, 3 GiB of memory and 2 GiB of disk.
+# and hard pages. It takes a few minutes, 3 GiB of memory and 6 GiB of disk.
 #
 # Usage: ./dev stress overload [CLIENTS [ORIGINS [SEED]]]
 set -euo pipefail
@@ -22,5 +22,6 @@ fi
 
 export SEPIA_STRESS_CLIENTS=$clients SEPIA_STRESS_ORIGINS=$origins SEPIA_STRESS_SEED=$seed
 export SEPIA_STRESS_EACH_BEHAVIOUR=1 SEPIA_STRESS_QUIET_MS=2000
+export SEPIA_STRESS_BUDGET_MIB=512 SEPIA_STRESS_BUDGET_CLIENTS=$((clients < 8000 ? clients : 8000))
 export SEPIA_STRESS_BOMB_MIB=1024 SEPIA_STRESS_PAGE_MIB=128
 exec timeout 30m "$root/build/tests/load_tests" --gtest_filter='-Soak.*'

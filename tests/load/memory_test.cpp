@@ -29,7 +29,7 @@ class Memory : public LoadTest {
 
 TEST_F(Memory, SlowClientsOfEveryKindStayWithinTheBudgetAndItIsReturned) {
   const std::uint64_t budget = stress_setting("BUDGET_MIB", 192) * kMiB;
-  const std::size_t clients = stress_setting("CLIENTS", 1000);
+  const std::size_t clients = stress_setting("BUDGET_CLIENTS", 1000);
   start({fmt::format("limits.memory={}B", budget)});
   SlowConnections connections(*Endpoint::parse(kProxy), seed);
   connections.store_objects();

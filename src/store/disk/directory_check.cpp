@@ -29,21 +29,33 @@ void check_writable(const std::filesystem::path& directory) {
   }
 }
 
-void check_marker(const std::filesystem::path& directory) {
-  const std::filesystem::path path = directory / "sepia-store";
+// Returns the file's text, or null with errno set. Throws Error if it marks a newer format.
+std::optional<std::string> read_supported_marker(const std::filesystem::path& directory,
+                                                 const std::filesystem::path& path) {
   std::ifstream file(path, std::ios::binary);
-  if (!file && errno == ENOENT) return;
-  if (!file) throw Error("cannot read {}: {}", path.string(), errno_text(errno));
+  if (!file) return std::nullopt;
   std::ostringstream content;
   content << file.rdbuf();
-  const std::string text = content.str();
-  if (decode_marker(text) || repair_marker(text)) return;
+  std::string text = content.str();
+  if (const auto repaired = decode_marker(text) ? std::nullopt : repair_marker(text)) {
+    return encode_marker(*repaired);
+  }
   if (const auto version = marker_version(text); version > kFormatVersion) {
     throw Error("the cache in {} has format version {}, and this Sepia reads up to version {}",
                 directory.string(), *version, kFormatVersion);
   }
+  return text;
+}
+
+void check_markers(const std::filesystem::path& directory) {
+  const auto copy = read_supported_marker(directory, directory / "sepia-db/sepia-store.copy");
+  const std::filesystem::path path = directory / "sepia-store";
+  const auto text = read_supported_marker(directory, path);
+  const int error = errno;
+  if (copy && decode_marker(*copy)) return;
+  if (!text && error != ENOENT) throw Error("cannot read {}: {}", path.string(), errno_text(error));
   std::error_code ignored;
-  if (!text.starts_with("sepia-store ") &&
+  if (text && !text->starts_with("sepia-store ") &&
       !std::filesystem::exists(directory / "sepia-db", ignored)) {
     throw Error("{} is not a Sepia cache's file: choose another cache directory", path.string());
   }
@@ -54,7 +66,7 @@ void check_marker(const std::filesystem::path& directory) {
 void check_directory(const std::filesystem::path& directory) {
   check_writable(directory);
   check_writable(directory / "sepia-db");
-  check_marker(directory);
+  check_markers(directory);
 }
 
 }  // namespace sepia::store
