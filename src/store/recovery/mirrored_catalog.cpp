@@ -63,7 +63,7 @@ Status MirroredCatalog::read_journal() {
 
 Status MirroredCatalog::recover() {
   CatalogMarks marks;
-  const Status read = database_.read_marks(marks);
+  Status read = database_.read_marks(marks);
   // With a sound journal even an I/O error, as from a bad sector, is no reason to wait.
   if (!read.ok() && !is_damage(read) && !journal_status_.ok()) return read;
   const std::uint64_t newest = marks.sequences.empty() ? 0 : marks.sequences.back();
