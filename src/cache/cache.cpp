@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "sepia/http/vary.hpp"
+#include "sepia/util/log.hpp"
 
 #include "core.hpp"
 #include "fill/cacheability.hpp"
@@ -47,6 +48,7 @@ std::shared_ptr<Fill> new_fill(Core& core, std::string_view key, ObjectId id, bo
   fill->resource = resource_of(id);
   fill->id = id;
   fill->leads = leads;
+  fill->place.emplace(core.fill_resources.turns);
   fill->spool = std::make_shared<Spool>(core.fill_resources);
   return fill;
 }
@@ -79,6 +81,16 @@ Core::~Core() {
 void Core::remove(ObjectId id) {
   store->remove(id);
   eviction_manager.removed(id);
+}
+
+void Core::count_dropped_fill() {
+  ++dropped_fills;
+  const Time now = clock.now();
+  if (now - last_dropped_fill.exchange(now) >= std::chrono::minutes(10)) {
+    log::warning(
+        "a response was not stored because the disk could not take it; the metric "
+        "sepia_cache_dropped_writes_total counts them");
+  }
 }
 
 Cache::Cache(const Options& options, const Clock& clock)

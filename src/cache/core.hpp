@@ -22,10 +22,8 @@ struct Core {
 
   // Removes an object from the store, and tells the eviction policy.
   void remove(ObjectId id);
-  void count_dropped_fill() {
-    ++dropped_fills;
-    last_dropped_fill = clock.now();
-  }
+  // Logs only the first of a run.
+  void count_dropped_fill();
 
   const Options options;
   const Clock& clock;

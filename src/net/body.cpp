@@ -46,9 +46,9 @@ std::string_view BodyReader::take_chunks() {
   return joined_.empty() ? first : joined_;
 }
 
-Task<Io> BodyReader::refill(Duration timeout) {
+Task<Io> BodyReader::refill(Duration timeout, std::size_t at_most) {
   if (malformed()) co_return Io::failed;
-  const Io io = co_await stream_.read(read_size_, timeout);
+  const Io io = co_await stream_.read(std::min(read_size_, at_most), timeout);
   read_size_ = next_read_size(read_size_, stream_.buffered().size());
   if (framing_.kind == Kind::until_close) {
     const tls::Channel* tls = stream_.tls();

@@ -61,13 +61,16 @@ class CacheWriter {
   //   for each piece:  append(piece);  while (!flush(is_last)) wait for await_flush();
   //   finish(trailers);
   void append(std::string_view data);
+  // The most that is best read next. A fill that waits at the end of a chunk then holds no memory.
+  std::size_t next_read_size() const;
   // Moves what it can to the store. Returns false if the disk, the eviction policy or a reader must
   // catch up first. Also call it every second or so while the origin is silent, so that the memory
   // can be given to other fills.
   bool flush(bool is_complete);
   // `done` runs once, on any thread, when flush() is worth calling again.
   void await_flush(std::function<void()> done);
-  // For when that wait takes too long. If the cause is the disk, the response is not stored.
+  // For when that wait takes too long. Storing is cancelled, unless the disk is only busy with
+  // others.
   void stop_waiting_for_disk();
   // Stops storing the response. Its readers still get the rest of the body.
   void cancel(http::NotStored reason);
@@ -85,8 +88,7 @@ class CacheWriter {
 
  private:
   void reserve_room();
-  bool flush_chunks(bool is_complete);
-  bool flush_small_body();
+  bool flush_small_body(bool has_turn);
   store::ObjectPtr commit();
 
   Core& core_;

@@ -21,7 +21,7 @@ class BodyReader {
   // All of the body that is buffered, perhaps nothing. Valid until the next call or read.
   std::string_view take();
   // Waits for more, after take(). Anything but Io::ok means that the body is cut short.
-  Task<Io> refill(Duration timeout);
+  Task<Io> refill(Duration timeout, std::size_t at_most = SIZE_MAX);
 
   bool done() const { return done_; }
   bool malformed() const { return chunks_.failed(); }

@@ -69,6 +69,7 @@ void CacheWriter::give_up() {
                        core_.clock.now());
     waiters.take(*fill_, Fill::Phase::released);
   }
+  fill_->place->leave();
   fill_->spool->cut();
   if (fill_->reserved > 0) core_.eviction_manager.removed(fill_->id);
 }

@@ -36,11 +36,11 @@ eviction::Occasion occasion_of(const Fill& fill) {
   return unasked ? eviction::Occasion::prefetch : eviction::Occasion::miss;
 }
 
-// Makes `fill` wait for the store if that is behind. Returns whether it is.
-bool waits_for_store(Core& core, Fill& fill) {
-  if (!core.store->is_backlogged()) return false;
-  fill.wait = Fill::Wait::store_backlog;
-  return true;
+// Returns false if `fill` has to wait for its turn.
+bool take_turn(Fill& fill) {
+  if (fill.place->take_turn()) return true;
+  fill.wait = Fill::Wait::turn;
+  return false;
 }
 
 // A client should not wait for a small object because large ones keep the disk busy. The store
@@ -64,6 +64,7 @@ void CacheWriter::append(std::string_view data) {
   if (spool.is_writing() || spool.length().value_or(size) <= store::kMaxSmallBody) return;
   if (auto writer = core_.store->write(spool.length())) {
     spool.start_writing(std::move(writer));
+    fill_->needs_turn = true;
   } else {
     cancel(http::NotStored::disk_failure);
   }
@@ -91,36 +92,41 @@ void CacheWriter::reserve_room() {
   core_.eviction_manager.reserve(fill_, {size, length.value_or(size), occasion});
 }
 
+std::size_t CacheWriter::next_read_size() const {
+  return store::kChunkSize - fill_->spool->received() % store::kChunkSize;
+}
+
 bool CacheWriter::flush(bool is_complete) {
   Fill& fill = *fill_;
   Spool& spool = *fill.spool;
+  // A fill that has joined the queue does nothing else until it has taken its turn.
+  const bool has_turn = fill.wait == Fill::Wait::turn;
+  if (has_turn && !not_stored() && !take_turn(fill)) return false;
   fill.wait = Fill::Wait::spool;
+  if (has_turn) fill.needs_turn = false;
+
   if (spool.disk_failed()) cancel(http::NotStored::disk_failure);
   if (not_stored()) {
+    fill.place->leave();
     spool.start_relaying();
     return is_complete || spool.is_ready();
   }
-  if (!flush_chunks(is_complete)) return false;
-  if (is_complete) return spool.is_writing() || flush_small_body();
-  if (spool.is_ready() && spool.should_spill()) {
-    if (waits_for_store(core_, fill)) return false;
-    spool.spill();
+  while (spool.has_chunk(is_complete)) {
+    if (!spool.is_ready() || spool.disk_failed() || !spool.assemble()) return false;
+    spool.write_chunk();
+    fill.needs_turn = true;
   }
+  if (is_complete) return spool.is_writing() || flush_small_body(has_turn);
+  if (!spool.is_ready()) return false;
+
+  const bool spills = spool.should_spill();
+  if ((fill.needs_turn || (spills && !has_turn)) && !take_turn(fill)) return false;
+  fill.needs_turn = false;
+  if (spills) spool.spill();
   return spool.is_ready();
 }
 
-bool CacheWriter::flush_chunks(bool is_complete) {
-  Spool& spool = *fill_->spool;
-  while (spool.has_chunk(is_complete)) {
-    if (!spool.is_ready() || spool.disk_failed() || waits_for_store(core_, *fill_) ||
-        !spool.assemble())
-      return false;
-    spool.write_chunk();
-  }
-  return true;
-}
-
-bool CacheWriter::flush_small_body() {
+bool CacheWriter::flush_small_body(bool has_turn) {
   Fill& fill = *fill_;
   Spool& spool = *fill.spool;
   if (!spool.is_ready()) return false;
@@ -128,25 +134,26 @@ bool CacheWriter::flush_small_body() {
     fill.wait = Fill::Wait::eviction_policy;
     return false;
   }
-  if (waits_for_store(core_, fill) && !may_pass_backlog(core_, spool.received())) return false;
-  fill.wait = Fill::Wait::spool;
-  return spool.assemble();
+  const bool may_pass =
+      has_turn || !core_.store->is_backlogged() || may_pass_backlog(core_, spool.received());
+  return (may_pass || take_turn(fill)) && spool.assemble();
 }
 
 void CacheWriter::await_flush(std::function<void()> done) {
+  fill_->writes_seen = core_.fill_resources.writes;
   switch (fill_->wait) {
     case Fill::Wait::spool:
       return fill_->spool->await_ready(std::move(done));
-    case Fill::Wait::store_backlog:
-      return core_.store->when_backlog_clears(std::move(done));
+    case Fill::Wait::turn:
+      return fill_->place->await_turn(std::move(done));
     case Fill::Wait::eviction_policy:
       return core_.eviction_manager.when_caught_up(std::move(done));
   }
 }
 
 void CacheWriter::stop_waiting_for_disk() {
-  cancel(fill_->wait == Fill::Wait::eviction_policy ? http::NotStored::busy
-                                                    : http::NotStored::disk_failure);
+  if (fill_->wait == Fill::Wait::eviction_policy) return cancel(http::NotStored::busy);
+  if (fill_->writes_seen == core_.fill_resources.writes) cancel(http::NotStored::disk_failure);
 }
 
 void CacheWriter::cancel(http::NotStored reason) {

@@ -9,6 +9,8 @@
 #include "sepia/util/memory_account.hpp"
 #include "sepia/util/worker_pool.hpp"
 
+#include "fill/turn_queue.hpp"
+
 namespace sepia::cache {
 
 // Thread-safe. It must outlive every spool.
@@ -23,6 +25,9 @@ struct FillResources {
   }
 
   store::Store& store;
+  TurnQueue turns{store};
+  std::atomic<std::uint64_t> writes =
+      0;                           // That the store has taken. It shows that the disk is moving.
   MemoryAccount spool_memory{0};   // Bodies that are arriving, or that a slow client still reads.
   MemoryAccount staged_memory{0};  // Small objects that await the eviction policy's decision.
   std::atomic<std::uint64_t> spools = 0;  // Those that hold some memory.

@@ -23,7 +23,7 @@ struct Fill {
   enum class Phase { awaiting_head, streaming, released };
 
   // What CacheWriter::flush() is waiting for.
-  enum class Wait { spool, store_backlog, eviction_policy };
+  enum class Wait { spool, turn, eviction_policy };
 
   std::string key;
   ObjectId resource = 0;
@@ -47,7 +47,10 @@ struct Fill {
 
   // Only the CacheWriter uses the rest.
   Wait wait = Wait::spool;
-  bool contended = false;  // Another fetch of it was refused room, and is still running.
+  std::optional<TurnQueue::Place> place;
+  bool needs_turn = false;        // It is between two chunks.
+  std::uint64_t writes_seen = 0;  // FillResources::writes when its wait began.
+  bool contended = false;         // Another fetch of it was refused room, and is still running.
   bool forced = false;  // Its room is granted whatever the policy thinks, since clients share it.
   std::unique_ptr<SpoolReader> duplicate_reader;  // Of another fetch that brings the same body.
   bool ended = false;

@@ -12,8 +12,8 @@ namespace {
 
 // Less than this is not worth a write. It counts as part of the cost of a connection.
 constexpr std::uint64_t kMinSpill = 16 * kKiB;
-// How often a job that waits for a reload slot checks that its fill still wants one.
-constexpr auto kSlotRecheck = std::chrono::milliseconds(100);
+// How often a reload checks whether the store and a slot are ready for it.
+constexpr auto kReloadRetry = std::chrono::milliseconds(2);
 
 }  // namespace
 
@@ -47,8 +47,9 @@ bool Spool::assemble() {
 
 void Spool::reload(const std::vector<Segment>& parts) {
   const auto is_wanted = [this] { return end_ == End::open && mode_ != Mode::relaying; };
-  while (!resources_.reload_slots.try_acquire_for(kSlotRecheck)) {
+  while (resources_.store.is_backlogged() || !resources_.reload_slots.try_acquire()) {
     if (const Lock lock(mutex_); !is_wanted()) return;
+    std::this_thread::sleep_for(kReloadRetry);
   }
   const std::optional<Segment> joined = join(parts);
   const Lock lock(mutex_);
@@ -120,6 +121,7 @@ void Spool::write(store::Writer& writer, const Segment& bytes, std::uint64_t wri
                     Lock held(spool->mutex_);
                     --spool->disk_jobs_;
                     if (ok) {
+                      ++spool->resources_.writes;
                       spool->replace_segments(stored);
                     } else {
                       spool->disk_failed_ = true;

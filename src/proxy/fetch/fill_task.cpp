@@ -53,6 +53,7 @@ bool is_wanted(FillTask& task, BackgroundPermit& permit, Duration silence) {
 
 // For when CacheWriter::flush() has returned false.
 net::Task<> await_flush(FillTask& task, bool is_complete) {
+  task.exchange->stream().trim_buffer();
   do {
     const bool woken = co_await net::await_signal(
         task.worker.executor, task.worker.shared.cache.options().disk_timeout,
@@ -92,7 +93,7 @@ net::Task<> run_fill_task(FillTask task) {
     if (!is_wanted(task, permit, silence)) break;
 
     const Duration step = std::min(kSilenceCheck, options.timeouts.origin - silence);
-    const net::Io io = co_await body.refill(step);
+    const net::Io io = co_await body.refill(step, task.writer.next_read_size());
     silence = io == net::Io::timed_out ? silence + step : Duration{0};
     if (io == net::Io::timed_out ? silence >= options.timeouts.origin : io != net::Io::ok) break;
   }
