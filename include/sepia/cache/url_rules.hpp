@@ -28,8 +28,16 @@ struct UrlPolicy {
   std::string shared_key;
   std::string mirror_url;
 
+  // Not empty if the origin must authorise each use of the response: the link is signed, or the
+  // request has a login and is for an immutable file. No other request reaches this key.
+  std::string authorised_key;
+  // The SHA-256 of the content, as 32 bytes, if the URL names it. Otherwise empty.
+  std::string digest;
+
   bool is_shared() const { return !shared_key.empty(); }
+  bool needs_authorisation() const { return !authorised_key.empty(); }
   std::string_view key_for(const http::Url& url) const {
+    if (needs_authorisation()) return authorised_key;
     return is_shared() ? shared_key : url.text();
   }
 };
@@ -41,7 +49,8 @@ class UrlRules {
   // Requires mirror rules as MirrorRule describes them. Throws Error for a bad pattern.
   UrlRules(const std::vector<UrlRule>& rules, const std::vector<MirrorRule>& mirrors);
 
-  UrlPolicy policy_for(const http::Url& url) const;
+  // `has_login` means that the request has an Authorization field.
+  UrlPolicy policy_for(const http::Url& url, bool has_login = false) const;
   std::string key_of(const http::Url& url) const {
     return std::string(policy_for(url).key_for(url));
   }

@@ -81,7 +81,7 @@ UrlRules::UrlRules(const std::vector<UrlRule>& rules, const std::vector<MirrorRu
   }
 }
 
-UrlPolicy UrlRules::policy_for(const http::Url& url) const {
+UrlPolicy UrlRules::policy_for(const http::Url& url, bool /*has_login*/) const {
   const auto rule = std::ranges::find_if(rules_, [&](const Compiled& candidate) {
     return RE2::PartialMatch(url.text(), *candidate.pattern);
   });

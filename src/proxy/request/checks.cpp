@@ -253,7 +253,7 @@ void prepare_forwarding(Transaction& t) {
   }
 
   t.directives = http::CacheControl::of_request(fields);
-  t.url_policy = t.config->urls.policy_for(t.url);
+  t.url_policy = t.config->urls.policy_for(t.url, fields.has("Authorization"));
   t.bypass = http::bypass_reason(t.request, t.directives, t.body_unread);
   if (!t.bypass && !t.url_policy.store) t.bypass = http::NotStored::rule;
   if (!t.bypass && t.session.has_pinned(t.url.origin())) t.bypass = http::NotStored::authorization;
