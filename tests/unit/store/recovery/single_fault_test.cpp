@@ -47,7 +47,7 @@ class SingleFault : public StoreTest {
       }
       return bytes.rfind("bodies-0") != std::string::npos ? "small bodies table" : "bodies table";
     }
-    const std::string name = path.filename();
+    std::string name = path.filename();
     if (path.extension() == ".log") return "write-ahead log";
     for (const char* prefix : {"MANIFEST", "sepia-stamp", "sepia-state"}) {
       if (name.starts_with(prefix)) return prefix;
