@@ -1,3 +1,5 @@
+# Connections on an event loop: TCP and TLS streams, HTTP heads and bodies, and tunnels.
+
 find_package(Boost 1.81 REQUIRED CONFIG GLOBAL)
 pkg_check_modules(uring REQUIRED IMPORTED_TARGET liburing)
 

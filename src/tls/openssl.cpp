@@ -27,7 +27,7 @@ Context make_context(const SSL_METHOD* method) {
   SSL_CTX* raw = context.get();
   // The system's configuration may ask for more, but not for less.
   if (SSL_CTX_get_min_proto_version(raw) < TLS1_2_VERSION) {
-    require(SSL_CTX_set_min_proto_version(raw, TLS1_2_VERSION) == 1, "insist on TLS 1.2");
+    require(SSL_CTX_set_min_proto_version(raw, TLS1_2_VERSION) == 1, "require TLS 1.2");
   }
   SSL_CTX_clear_options(raw, SSL_OP_IGNORE_UNEXPECTED_EOF);
   SSL_CTX_set_options(raw, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET);

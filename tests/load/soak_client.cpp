@@ -18,9 +18,9 @@ void require_response(bool condition, std::string_view message, const Message& r
 
 }  // namespace
 
-SoakClient::SoakClient(const Endpoint& proxy, const SoakSite& site, Tally& tally, Purge purge,
+SoakClient::SoakClient(const Endpoint& proxy, const SoakSite& site, Counters& counters, Purge purge,
                        std::uint64_t seed)
-    : proxy_(proxy), site_(site), tally_(tally), purge_(std::move(purge)), random_(seed) {}
+    : proxy_(proxy), site_(site), counters_(counters), purge_(std::move(purge)), random_(seed) {}
 
 void SoakClient::act() {
   struct Action {
@@ -89,12 +89,12 @@ void SoakClient::check(const RequestSpec& spec, const Message& reply) {
     if (!condition)
       require_response(false, fmt::format("{}, for {}", message, request_for(spec)), reply);
   };
-  ++tally_.responses;
+  ++counters_.responses;
   const int status = reply.status();
   const bool failed = status == 0 || status == 502 || status == 504;
   if (failed || !reply.complete) {
     require(SoakSite::kind_of(spec.number) == SoakSite::Kind::flaky, "an unprovoked error");
-    ++tally_.broken;
+    ++counters_.broken;
     if (failed) return;
   }
   require(status == 200 || (status == 206 && spec.range) ||
@@ -115,11 +115,11 @@ void SoakClient::check(const RequestSpec& spec, const Message& reply) {
     require(reply["Content-Range"] == fmt::format("bytes {}-{}/{}", first, last, expected.size()),
             "another range");
     expected = expected.substr(first, last - first + 1);
-    ++tally_.ranges;
+    ++counters_.ranges;
   }
   require(reply.complete ? expected == reply.body : expected.starts_with(reply.body),
           "wrong bytes");
-  tally_.bytes += reply.body.size();
+  counters_.bytes += reply.body.size();
 }
 
 void SoakClient::ask_for_range() {
@@ -178,7 +178,7 @@ void SoakClient::abandon() {
     }
   }
   if (random_below(2) == 0) aborting.reset();
-  ++tally_.abandoned;
+  ++counters_.abandoned;
 }
 
 void SoakClient::upload() {
@@ -192,14 +192,14 @@ void SoakClient::upload() {
   require_response(reply.status() == 200 && reply.complete && reply.body == body, "a wrong echo",
                    reply);
   if (reply["Connection"] == "close") connection_.reset();
-  ++tally_.responses;
+  ++counters_.responses;
 }
 
 void SoakClient::purge_and_ask() {
   const RequestSpec spec = pick();
   const std::uint64_t before = site_.last_serial();
   purge_((random_below(4) == 0 ? "prefix=" : "url=") + url_of(spec));
-  ++tally_.purges;
+  ++counters_.purges;
   const Message reply = fetch(spec);
   require_response(!reply.has("X-Serial") || std::stoull(reply["X-Serial"]) > before,
                    "a response from before its purge", reply);

@@ -14,8 +14,8 @@ namespace sepia::test {
 // One simulated user. Its methods throw if a response is not what the site would have sent.
 class SoakClient {
  public:
-  // Counters that all clients share.
-  struct Tally {
+  // All clients share one of these.
+  struct Counters {
     std::atomic<std::uint64_t> responses = 0;
     std::atomic<std::uint64_t> bytes = 0;
     std::atomic<std::uint64_t> ranges = 0;
@@ -26,7 +26,7 @@ class SoakClient {
   // Sends a purge with the given query string to the admin listener.
   using Purge = std::function<void(const std::string& query)>;
 
-  SoakClient(const Endpoint& proxy, const SoakSite& site, Tally& tally, Purge purge,
+  SoakClient(const Endpoint& proxy, const SoakSite& site, Counters& counters, Purge purge,
              std::uint64_t seed);
 
   // Performs one action, picked at random.
@@ -61,7 +61,7 @@ class SoakClient {
 
   Endpoint proxy_;
   const SoakSite& site_;
-  Tally& tally_;
+  Counters& counters_;
   Purge purge_;
   std::mt19937_64 random_;
   std::optional<Wire> connection_;

@@ -48,7 +48,7 @@ class Soak : public LoadTest {
     const auto began = Steady::now();
     const Seconds cpu_before = cpu_time();
     const auto use = [&](std::uint64_t own_seed) {
-      SoakClient client(*Endpoint::parse(kProxy), site, tally, purge, own_seed);
+      SoakClient client(*Endpoint::parse(kProxy), site, counters, purge, own_seed);
       while (Steady::now() - began < length) {
         client.act();
         std::this_thread::sleep_until(began + std::min(length, (cpu_time() - cpu_before) / share));
@@ -105,10 +105,10 @@ class Soak : public LoadTest {
       if (metric(name) == 0) missing.emplace_back(name);
     }
     if (metric("analysis_pages_total{result=\"analysed\"}") < 2) missing.emplace_back("pages");
-    for (const auto& [name, count] : {std::pair{"ranges", &tally.ranges},
-                                      {"client aborts", &tally.abandoned},
-                                      {"origin aborts", &tally.broken},
-                                      {"purges", &tally.purges}}) {
+    for (const auto& [name, count] : {std::pair{"ranges", &counters.ranges},
+                                      {"client aborts", &counters.abandoned},
+                                      {"origin aborts", &counters.broken},
+                                      {"purges", &counters.purges}}) {
       if (*count == 0) missing.emplace_back(name);
     }
     return missing;
@@ -119,10 +119,11 @@ class Soak : public LoadTest {
         "{} responses ({:.0f} MiB) checked in {:.0f} s, on {:.0f}% of a core: {} hits, "
         "{} collapsed, {} ranges, {} evictions, {} pages, {} purges, {} reloads, {} client "
         "aborts; {} origin aborts, which {} clients saw\n",
-        tally.responses.load(), in_mib(tally.bytes), elapsed.count(), 100 * (cpu_time() / elapsed),
-        metric("cache_hits_total"), metric("collapsed_requests_total"), tally.ranges.load(),
-        metric("partition_evictions_total"), metric("analysis_pages_total"), tally.purges.load(),
-        reloads, tally.abandoned.load(), site.responses_broken(), tally.broken.load());
+        counters.responses.load(), in_mib(counters.bytes), elapsed.count(),
+        100 * (cpu_time() / elapsed), metric("cache_hits_total"),
+        metric("collapsed_requests_total"), counters.ranges.load(),
+        metric("partition_evictions_total"), metric("analysis_pages_total"), counters.purges.load(),
+        reloads, counters.abandoned.load(), site.responses_broken(), counters.broken.load());
   }
 
   // Starts the proxy, runs the traffic for `duration` in all, and stops it. Returns a sample for
@@ -148,7 +149,7 @@ class Soak : public LoadTest {
       const Sample& sample = samples.emplace_back(take_sample(idle_descriptors));
       fmt::print(
           "{:5.0f} s: {:7} responses, {:5.1f} MiB, parser {:4.1f} MiB, {} + {} descriptors\n",
-          Seconds(Steady::now() - began).count(), tally.responses.load(), in_mib(sample.memory),
+          Seconds(Steady::now() - began).count(), counters.responses.load(), in_mib(sample.memory),
           in_mib(sample.parser_memory), idle_descriptors, sample.store_files);
       std::fflush(stdout);
     }
@@ -180,7 +181,7 @@ class Soak : public LoadTest {
   const std::filesystem::path log = directory / "access.log";
   std::mt19937_64 seeds{seed};
   SoakSite site{seed};
-  SoakClient::Tally tally;
+  SoakClient::Counters counters;
   int reloads = 0;
 };
 

@@ -78,10 +78,10 @@ TEST_F(Access, LocalDestinationsAreRefusedToOthersByEveryRoute) {
   });
   Wire leader = begin("/fill");
   ASSERT_TRUE(origin.await(2));
-  Wire follower = begin_as("10.0.0.1", request("GET", origin.url("/fill")));
+  Wire collapsed = begin_as("10.0.0.1", request("GET", origin.url("/fill")));
   await_followers(1);
   origin.resume("head");
-  EXPECT_EQ(follower.read_message().status(), 403);
+  EXPECT_EQ(collapsed.read_message().status(), 403);
   EXPECT_EQ(leader.read_message().body, "secret");
   EXPECT_EQ(origin.count(), 2U);
 }
