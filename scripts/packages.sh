@@ -42,7 +42,7 @@ lint_packages=(
 # and Squid would take port 3128, so the servers that this brings in are left stopped and disabled.
 apt_install() {
   local policy=/usr/sbin/policy-rc.d service new_services=()
-  for service in nginx squid haproxy prometheus trafficserver varnish varnishncsa; do
+  for service in nginx squid haproxy prometheus trafficserver varnish varnishncsa docker-registry; do
     [[ -e /etc/init.d/$service ]] || new_services+=("$service")
   done
   # An existing policy-rc.d is left alone. Ours checks a variable, so that it affects only this

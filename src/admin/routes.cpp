@@ -10,7 +10,6 @@
 #include "sepia/net/await_callback.hpp"
 #include "sepia/telemetry/access_log.hpp"
 #include "sepia/telemetry/diagnostics.hpp"
-#include "sepia/util/domain_set.hpp"
 #include "sepia/util/error.hpp"
 #include "sepia/util/percent.hpp"
 
@@ -35,49 +34,25 @@ http::Url url_of(std::string_view text) {
   return *url;
 }
 
-bool starts_with_any(std::string_view key, const std::vector<std::string>& prefixes) {
-  return std::ranges::any_of(prefixes,
-                             [&](const std::string& prefix) { return key.starts_with(prefix); });
-}
-
-// This matcher and the next select cache keys for a purge. They also match an object that mirrors
-// share if it would answer a matching URL, whichever mirror it came from.
-std::function<bool(std::string_view)> host_matcher(std::string_view pattern,
-                                                   const cache::UrlRules& rules) {
-  DomainSet hosts;
-  hosts.add(pattern);
-  std::vector<std::string> shared;
-  for (const auto& [mirror, key_prefix] : rules.mappings()) {
-    if (hosts.contains(mirror.host())) shared.push_back(key_prefix);
+cache::Purged purge_keys(cache::Cache& cache, const std::vector<std::string>& keys) {
+  cache::Purged total;
+  for (const std::string& key : keys) {
+    const cache::Purged purged = cache.purge(key);
+    total = {total.objects + purged.objects, total.durable && purged.durable};
   }
-  return [hosts = std::move(hosts), shared = std::move(shared)](std::string_view key) {
-    const auto url = http::Url::parse(key);
-    return url ? hosts.contains(url->host()) : starts_with_any(key, shared);
-  };
+  return total;
 }
 
-std::function<bool(std::string_view)> prefix_matcher(const std::string& prefix,
-                                                     const cache::UrlRules& rules) {
-  std::vector<std::string> prefixes{prefix};
-  for (const auto& [mirror, key_prefix] : rules.mappings()) {
-    if (mirror.text().starts_with(prefix)) {
-      prefixes.push_back(key_prefix);
-    } else if (prefix.starts_with(mirror.text())) {
-      prefixes.push_back(key_prefix + prefix.substr(mirror.text().size()));
-    }
+// Explains the first key that has a stored copy or a running fill. Failing that, it is the first
+// with a known reason for having none, or else the first of all.
+cache::Explanation explain_keys(cache::Cache& cache, const std::vector<std::string>& keys) {
+  std::optional<cache::Explanation> best;
+  for (const std::string& key : keys) {
+    cache::Explanation explanation = cache.explain(key);
+    if (!explanation.variants.empty() || explanation.filling) return explanation;
+    if (!best || (!best->not_stored && explanation.not_stored)) best = std::move(explanation);
   }
-  return [prefixes = std::move(prefixes)](std::string_view key) {
-    return starts_with_any(key, prefixes);
-  };
-}
-
-// If a mirror rule maps `url` to a shared `key`, both are purged. An object stored under the URL
-// before the rule was added would be served again if the rule were removed.
-cache::Purged purge_url(cache::Cache& cache, const std::string& url, const std::string& key) {
-  const cache::Purged own = cache.purge(url);
-  if (key == url) return own;
-  const cache::Purged shared = cache.purge(key);
-  return {own.objects + shared.objects, own.durable && shared.durable};
+  return std::move(*best);
 }
 
 Reply report_purge(std::string_view scope, std::string_view target, const cache::Purged& purged) {
@@ -177,8 +152,8 @@ net::Task<Reply> Routes::read(std::string_view path, std::string_view query) {
     };
   } else if (path == "/api/v1/explain") {
     work = [this, url = url_of(parameter_of(query, {"url"}).value)] {
-      const std::string key = services_.url_rules.get()->key_of(url);
-      return Reply{.body = explanation_json(url.text(), services_.cache.explain(key))};
+      const std::vector<std::string> keys = services_.url_rules.get()->all_keys_of(url);
+      return Reply{.body = explanation_json(url.text(), explain_keys(services_.cache, keys))};
     };
   } else {
     co_return error_reply(404, "no such route");
@@ -189,12 +164,13 @@ net::Task<Reply> Routes::read(std::string_view path, std::string_view query) {
 net::Task<Reply> Routes::purge(std::string_view query) {
   const auto [scope, text] = parameter_of(query, {"url", "prefix", "host"});
   const auto rules = services_.url_rules.get();
-  if (scope == "host") return bulk_purge({scope, to_lower(text)}, host_matcher(text, *rules));
+  if (scope == "host") return bulk_purge({scope, to_lower(text)}, rules->keys_on_host(text));
   const http::Url url = url_of(text);
-  if (scope == "prefix") return bulk_purge({scope, url.text()}, prefix_matcher(url.text(), *rules));
-  return run_in(queries_, kQueryTimeout, [this, target = url.text(), key = rules->key_of(url)] {
-    return report_purge("url", target, purge_url(services_.cache, target, key));
-  });
+  if (scope == "prefix") return bulk_purge({scope, url.text()}, rules->keys_under(url));
+  return run_in(queries_, kQueryTimeout,
+                [this, target = url.text(), keys = rules->all_keys_of(url)] {
+                  return report_purge("url", target, purge_keys(services_.cache, keys));
+                });
 }
 
 net::Task<Reply> Routes::bulk_purge(Parameter what, Matcher matches) {

@@ -1,9 +1,9 @@
 #pragma once
 
-// Applies the cache.rules and cache.mirrors settings to a URL, which gives its cache key and its
-// caching policy.
+// Applies the site's cache rules, mirror rules and profiles to a URL, which gives its cache key and
+// its caching policy.
 
-#include <map>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <string>
@@ -12,10 +12,6 @@
 
 #include "sepia/cache/options.hpp"
 #include "sepia/http/url.hpp"
-
-namespace re2 {
-class RE2;
-}
 
 namespace sepia::cache {
 
@@ -42,12 +38,24 @@ struct UrlPolicy {
   }
 };
 
-// Immutable and thread-safe. A shared key is "mirror+SCHEME://NAME/PATH", which is not a valid
-// http::Url, so a client can reach one only through a mirror rule.
+class MirrorTable;
+class PatternList;
+
+// Immutable and thread-safe. A key has one of these forms:
+//
+//   URL                        The usual case.
+//   mirror+SCHEME://NAME/PATH  A file that mirrors share.
+//   signed+KEY                 A signed link. KEY has one of the forms above, less the signature.
+//   login+URL                  An immutable file that was requested with a login.
+//
+// Only the first is a valid http::Url, so a client cannot name any of the others.
 class UrlRules {
  public:
+  using KeyFilter = std::function<bool(std::string_view key)>;
+
   // Requires mirror rules as MirrorRule describes them. Throws Error for a bad pattern.
-  UrlRules(const std::vector<UrlRule>& rules, const std::vector<MirrorRule>& mirrors);
+  UrlRules(const std::vector<UrlRule>& rules, const std::vector<MirrorRule>& mirrors,
+           const KeyOptions& options = {});
 
   // `has_login` means that the request has an Authorization field.
   UrlPolicy policy_for(const http::Url& url, bool has_login = false) const;
@@ -55,29 +63,23 @@ class UrlRules {
     return std::string(policy_for(url).key_for(url));
   }
 
-  // A mirror's prefix, and what takes its place in shared keys.
-  struct Mapping {
-    http::Url prefix;
-    std::string key_prefix;
-  };
-  std::vector<Mapping> mappings() const;
+  // Every key under which the URL's content may be stored, starting with key_of(). That covers
+  // requests with a signature or a login, and the ways in which package managers escape a path.
+  std::vector<std::string> all_keys_of(const http::Url& url) const;
+  // These select the keys of all URLs that start with `prefix`, or whose host matches a DomainSet
+  // pattern. They include a copy that mirrors share, whichever mirror sent it. keys_on_host()
+  // throws Error for a bad pattern.
+  KeyFilter keys_under(const http::Url& prefix) const;
+  KeyFilter keys_on_host(std::string_view pattern) const;
 
  private:
-  using Pattern = std::shared_ptr<const re2::RE2>;
-  struct Compiled {
-    Pattern pattern;
-    UrlPolicy url_policy;
-  };
-  struct Mirror : Mapping {
-    std::vector<Pattern> indexes;
-    std::vector<std::string> drop_parameters;
-  };
+  // The first rule that matches, or null.
+  const UrlRule* rule_for(const http::Url& url) const;
 
-  const Mirror* mirror_of(std::string_view url) const;
-  void apply_mirrors(const http::Url& url, UrlPolicy& url_policy) const;
-
-  std::vector<Compiled> rules_;
-  std::map<std::string, Mirror, std::less<>> mirrors_;  // By prefix.
+  std::vector<UrlRule> rules_;
+  std::shared_ptr<const PatternList> patterns_;  // Of `rules_`.
+  std::shared_ptr<const MirrorTable> mirrors_;
+  bool signed_links_;
 };
 
 // Holds the current rules for threads that have no ConfigSnapshot, such as the admin listener's.

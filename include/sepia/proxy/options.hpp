@@ -95,7 +95,7 @@ struct Options {
   // response's own directives say otherwise.
   Duration stale_on_error = std::chrono::days(7);
   // A range miss starts a background fetch of the whole object, if that is no larger than this.
-  std::uint64_t range_fill_size = 8 * kGiB;
+  std::uint64_t range_fill_size = 0;
   // A download whose clients have all disconnected is finished if at most this much remains.
   std::uint64_t finish_abandoned = 16 * kMiB;
 };

@@ -1,129 +1,190 @@
-// Matches URLs against cache rules, and maps the URLs of mirrors to shared keys where that is safe.
+// Gives a URL its policy and its key, and finds the keys that a purge or an invalidation must
+// reach.
 
 #include "sepia/cache/url_rules.hpp"
 
 #include <algorithm>
-#include <array>
 
-#include <re2/re2.h>
+#include <fmt/format.h>
 
-#include "sepia/http/package_index.hpp"
-#include "sepia/util/error.hpp"
 #include "sepia/util/percent.hpp"
+
+#include "keys/mirror_table.hpp"
+#include "keys/url_parts.hpp"
 
 namespace sepia::cache {
 namespace {
 
-std::shared_ptr<const RE2> compile_pattern(const std::string& text) {
-  RE2::Options options(RE2::Latin1);  // A URL is bytes, and need not be UTF-8.
-  options.set_log_errors(false);
-  auto pattern = std::make_shared<const RE2>(text, options);
-  if (!pattern->ok()) throw Error("cache rule \"{}\": {}", text, pattern->error());
-  return pattern;
+constexpr std::string_view kSignedSpace = "signed+";
+constexpr std::string_view kLoginSpace = "login+";
+
+std::string_view without_key_space(std::string_view key) {
+  for (const std::string_view space : {kSignedSpace, kLoginSpace}) {
+    if (key.starts_with(space)) return key.substr(space.size());
+  }
+  return key;
 }
 
-// Whether every server treats the path segment as a plain file name. Some servers decode twice,
-// read a backslash as a slash, drop what follows a semicolon, or fold other characters into dots.
-bool is_plain_segment(std::string_view segment) {
-  const std::string name = percent_decode(segment);
-  return name.find_first_not_of(". ") != std::string::npos &&
-         name.find_first_of("/\\%;?#") == std::string::npos &&
-         std::ranges::all_of(name, [](char c) { return c >= ' ' && c <= '~'; });
+// The characters in package names that some clients escape and others do not.
+constexpr std::string_view kOftenEscaped = "+~^:@!,=";
+
+// Decodes the escapes of kOftenEscaped, and no others.
+std::string plain_spelling(std::string_view text) {
+  std::string plain;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const std::string decoded = text[at] == '%' ? percent_decode(text.substr(at, 3)) : "";
+    const bool escaped = decoded.size() == 1 && kOftenEscaped.find(decoded[0]) != std::string::npos;
+    plain += escaped ? decoded[0] : text[at];
+    if (escaped) at += 2;
+  }
+  return plain;
 }
 
-bool stays_below_prefix(std::string_view path) {
-  auto segments = split(path, '/');
-  if (segments.back() == ".") return false;
-  if (segments.back().empty()) segments.pop_back();
-  std::erase(segments, ".");  // apt sends these for flat repositories.
-  return std::ranges::all_of(segments, is_plain_segment);
-}
-
-// Whether a file's content changes under one name, so that mirrors differ in it while they catch
-// up. That holds for package indexes and for directory listings. `path` is the URL's whole path.
-bool changes_in_place(std::string_view path) {
-  const std::string_view file = path.substr(path.rfind('/') + 1);
-  return file.empty() || iequals(file.substr(0, file.find('.')), "index") ||
-         http::is_package_index(path);
-}
-
-// Removes the named parameters from `query`, which is empty or starts with "?". Returns null if one
-// of them holds a semicolon, which some servers read as the start of another parameter.
-std::optional<std::string> without_parameters(std::string_view query,
-                                              const std::vector<std::string>& names) {
-  if (query.empty() || names.empty()) return std::string(query);
-  std::string kept;
-  for (const std::string_view parameter : split(query.substr(1), '&')) {
-    if (std::ranges::count(names, parameter.substr(0, parameter.find('='))) == 0) {
-      kept.append(kept.empty() ? "?" : "&").append(parameter);
-    } else if (parameter.find(';') != std::string_view::npos) {
-      return std::nullopt;
+std::string escape(std::string_view text, std::string_view characters, bool upper_case) {
+  std::string escaped;
+  for (const char c : text) {
+    if (characters.find(c) == std::string_view::npos) {
+      escaped += c;
+    } else {
+      escaped += upper_case ? fmt::format("%{:02X}", int{c}) : fmt::format("%{:02x}", int{c});
     }
   }
-  return kept;
+  return escaped;
+}
+
+void add_once(std::vector<std::string>& list, std::string item) {
+  if (std::ranges::find(list, item) == list.end()) list.push_back(std::move(item));
+}
+
+// The URL itself, and then with its path as browsers, apt and other package managers spell it.
+std::vector<std::string> spellings_of(const http::Url& url) {
+  const std::string_view target = url.path_and_query();
+  const std::string_view query = target.substr(std::min(target.find('?'), target.size()));
+  const std::string plain = plain_spelling(target.substr(0, target.size() - query.size()));
+  std::vector<std::string> spellings{url.text()};
+  for (const std::string& path : {plain, escape(plain, "+~", false), escape(plain, "+", true),
+                                  escape(plain, "+^:@!,=", true)}) {
+    add_once(spellings, fmt::format("{}{}{}", url.origin(), path, query));
+  }
+  return spellings;
+}
+
+bool starts_with_any(std::string_view key, const std::vector<std::string>& prefixes) {
+  return std::ranges::any_of(prefixes,
+                             [&](const std::string& prefix) { return key.starts_with(prefix); });
 }
 
 }  // namespace
 
-UrlRules::UrlRules(const std::vector<UrlRule>& rules, const std::vector<MirrorRule>& mirrors) {
-  for (const UrlRule& rule : rules) {
-    rules_.push_back({compile_pattern(rule.pattern), {rule.store, rule.heuristic}});
+UrlRules::UrlRules(const std::vector<UrlRule>& rules, const std::vector<MirrorRule>& mirrors,
+                   const KeyOptions& options)
+    : rules_(rules), signed_links_(options.signed_links) {
+  auto table = std::make_shared<MirrorTable>();
+  for (const MirrorRule& rule : mirrors) table->add(rule, rule.name);
+  for (const Profile& profile : options.profiles) {
+    rules_.insert(rules_.end(), profile.rules.begin(), profile.rules.end());
+    // A site's rule cannot have a colon in its name, so it never shares keys with a profile's.
+    for (const MirrorRule& rule : profile.mirrors) table->add(rule, "profile:" + rule.name);
   }
-  for (const MirrorRule& rule : mirrors) {
-    Mirror mirror{.drop_parameters = rule.drop_parameters};
-    for (const std::string& index : rule.indexes) mirror.indexes.push_back(compile_pattern(index));
-    for (const std::string& prefix : rule.prefixes) {
-      mirror.prefix = http::Url::parse(prefix).value();
-      mirror.key_prefix =
-          fmt::format("mirror+{}://{}/", mirror.prefix.secure() ? "https" : "http", rule.name);
-      mirrors_.emplace(mirror.prefix.text(), mirror);
+  mirrors_ = std::move(table);
+
+  std::vector<std::string> patterns;
+  patterns.reserve(rules_.size());
+  for (const UrlRule& rule : rules_) patterns.push_back(rule.pattern);
+  patterns_ = std::make_shared<const PatternList>(patterns);
+}
+
+const UrlRule* UrlRules::rule_for(const http::Url& url) const {
+  const auto position = patterns_->first_match(url.text());
+  return position ? &rules_[*position] : nullptr;
+}
+
+UrlPolicy UrlRules::policy_for(const http::Url& url, bool has_login) const {
+  const std::string_view text = url.text();
+  const std::string_view address = text.substr(0, text.find('?'));
+  const std::string_view query = text.substr(address.size());
+  const UrlRule* rule = rule_for(url);
+
+  UrlPolicy policy{.digest = digest_in(address)};
+  if (rule == nullptr) {
+    policy.heuristic = http::Heuristic::for_url(text);
+  } else {
+    policy.store = rule->store;
+    policy.heuristic = rule->index ? http::Heuristic{.share = 0, .max = {}} : rule->heuristic;
+  }
+
+  // The key without its query, and the query that goes with it.
+  std::string_view base = address;
+  std::string_view kept = query;
+  std::optional<std::string> mirror_query;
+  const auto mirror = mirrors_->match(url, rule);
+  if (mirror) {
+    policy.always_validate = mirror->is_index;
+    if (!mirror->key.empty()) mirror_query = without_parameters(query, *mirror->drop_parameters);
+    if (mirror_query) {
+      base = mirror->key;
+      kept = *mirror_query;
     }
   }
-}
 
-UrlPolicy UrlRules::policy_for(const http::Url& url, bool /*has_login*/) const {
-  const auto rule = std::ranges::find_if(rules_, [&](const Compiled& candidate) {
-    return RE2::PartialMatch(url.text(), *candidate.pattern);
-  });
-  UrlPolicy url_policy = rule != rules_.end()
-                             ? rule->url_policy
-                             : UrlPolicy{.heuristic = http::Heuristic::for_url(url.text())};
-  apply_mirrors(url, url_policy);
-  return url_policy;
-}
-
-// No prefix starts with another, so only the last that sorts before the URL can match.
-const UrlRules::Mirror* UrlRules::mirror_of(std::string_view url) const {
-  auto found = mirrors_.upper_bound(url);
-  if (found == mirrors_.begin()) return nullptr;
-  --found;
-  return url.starts_with(found->first) ? &found->second : nullptr;
-}
-
-void UrlRules::apply_mirrors(const http::Url& url, UrlPolicy& url_policy) const {
-  const Mirror* mirror = mirror_of(url.text());
-  if (mirror == nullptr) return;
-  const auto rest = std::string_view(url.text()).substr(mirror->prefix.text().size());
-  const std::string_view path = rest.substr(0, rest.find('?'));
-
-  const std::string decoded = percent_decode(path);
-  url_policy.always_validate =
-      changes_in_place(std::string(mirror->prefix.path_and_query()) + decoded) ||
-      std::ranges::any_of(mirror->indexes,
-                          [&](const Pattern& index) { return RE2::PartialMatch(decoded, *index); });
-  if (url_policy.always_validate || !stays_below_prefix(path)) return;
-
-  if (const auto query = without_parameters(rest.substr(path.size()), mirror->drop_parameters)) {
-    url_policy.shared_key = fmt::format("{}{}{}", mirror->key_prefix, path, *query);
-    url_policy.mirror_url = url.text();
+  // Behind a login, a URL may give each user different content unless a rule says otherwise.
+  if (policy.store && (!has_login || (rule != nullptr && rule->immutable))) {
+    std::span<const std::string> own_scheme;
+    if (rule != nullptr) own_scheme = rule->signature;
+    if (const auto rest =
+            signed_links_ && !kept.empty() ? without_signature(kept, own_scheme) : std::nullopt) {
+      policy.authorised_key = fmt::format("{}{}{}", kSignedSpace, base, *rest);
+    } else if (has_login) {
+      // Not merged among mirrors: a login to one of them says nothing about another's files.
+      policy.authorised_key = fmt::format("{}{}", kLoginSpace, text);
+    }
   }
+  if (mirror_query && !policy.needs_authorisation()) {
+    policy.shared_key = fmt::format("{}{}", base, kept);
+    policy.mirror_url = text;
+  }
+  return policy;
 }
 
-std::vector<UrlRules::Mapping> UrlRules::mappings() const {
-  std::vector<Mapping> all;
-  all.reserve(mirrors_.size());
-  for (const auto& [text, mirror] : mirrors_) all.push_back({mirror.prefix, mirror.key_prefix});
-  return all;
+// The URL itself is always among the keys: a copy that was stored under it before a rule was added
+// would be served again if the rule were removed.
+std::vector<std::string> UrlRules::all_keys_of(const http::Url& url) const {
+  std::vector<std::string> keys;
+  for (const std::string& text : spellings_of(url)) {
+    const auto spelled = http::Url::parse(text);
+    if (!spelled) continue;
+    const UrlPolicy policy = policy_for(*spelled);
+    const std::string_view key = policy.key_for(*spelled);
+    add_once(keys, std::string(key));
+    add_once(keys, text);
+
+    const std::string unsigned_key(without_key_space(key));
+    add_once(keys, unsigned_key);
+    add_once(keys, std::string(kSignedSpace) + unsigned_key);
+    add_once(keys, std::string(kLoginSpace) + text);
+    if (policy.needs_authorisation()) add_once(keys, std::string(kLoginSpace) + unsigned_key);
+  }
+  return keys;
+}
+
+UrlRules::KeyFilter UrlRules::keys_under(const http::Url& prefix) const {
+  std::vector<std::string> prefixes = mirrors_->key_prefixes_under(prefix);
+  prefixes.push_back(prefix.text());
+  prefixes.emplace_back(without_key_space(key_of(prefix)));
+  for (std::string& text : prefixes) text = plain_spelling(text);
+  return [prefixes = std::move(prefixes)](std::string_view key) {
+    return starts_with_any(plain_spelling(without_key_space(key)), prefixes);
+  };
+}
+
+UrlRules::KeyFilter UrlRules::keys_on_host(std::string_view pattern) const {
+  DomainSet hosts;
+  hosts.add(pattern);
+  return [hosts = std::move(hosts),
+          shared = mirrors_->key_prefixes_on_host(pattern)](std::string_view key) {
+    const auto url = http::Url::parse(without_key_space(key));
+    return url ? hosts.contains(url->host()) : starts_with_any(without_key_space(key), shared);
+  };
 }
 
 }  // namespace sepia::cache

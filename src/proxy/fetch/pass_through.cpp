@@ -3,6 +3,9 @@
 
 #include "fetch/pass_through.hpp"
 
+#include <atomic>
+#include <set>
+
 #include "sepia/net/await_callback.hpp"
 #include "sepia/net/side_task.hpp"
 
@@ -115,11 +118,21 @@ net::Task<> invalidate_after_change(Transaction& t, const http::ResponseHead& re
     const auto url = value ? t.url.resolve(*value) : std::nullopt;
     if (url && url->origin() == t.url.origin()) changed.push_back(*url);
   }
+  std::set<std::string> keys;
   for (const http::Url& url : changed) {
-    co_await net::await_callback<bool>(
-        t.worker.executor, t.cache().options().disk_timeout,
-        [&](auto done) { t.cache().invalidate(t.config->urls.key_of(url), std::move(done)); });
+    for (std::string& key : t.config->urls.all_keys_of(url)) keys.insert(std::move(key));
   }
+  // All are started at once, so that they can share a sync of the disk.
+  const auto invalidate_all = [&](const auto& done) {
+    const auto pending = std::make_shared<std::atomic<std::size_t>>(keys.size());
+    for (const std::string& key : keys) {
+      t.cache().invalidate(key, [pending, done](bool durable) {
+        if (--*pending == 0) done(durable);
+      });
+    }
+  };
+  co_await net::await_callback<bool>(t.worker.executor, t.cache().options().disk_timeout,
+                                     invalidate_all);
 }
 
 net::Task<> switch_protocols(Transaction& t, OriginFetch& fetch) {
