@@ -18,8 +18,10 @@ shellcheck --external-sources "${shell_files[@]}"
 NODE_PATH=/usr/share/nodejs:/usr/lib/nodejs eslint --format unix --max-warnings 0 src/admin/dashboard
 tsc --project src/admin/dashboard
 
-flake8 --max-line-length 100 tests/bench/peers
-mypy --strict --no-error-summary --cache-dir build/mypy tests/bench/peers
+for program in tests/bench/{peers,uplink}; do
+  flake8 --max-line-length 100 "$program"
+  MYPYPATH=tests/bench/peers mypy --strict --no-error-summary --cache-dir build/mypy "$program"
+done
 luacheck --quiet --std luajit --max-line-length 100 --formatter plain tests/bench/peers
 
 cmake --preset lint --log-level=WARNING >/dev/null

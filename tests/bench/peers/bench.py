@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,6 +17,22 @@ from origin import Origin
 from proxies import PROXIES, Proxy, Setup
 
 P = TypeVar("P", bound=Proxy)
+
+
+@contextmanager
+def workspace(options: Options) -> Iterator[tuple[Origin, Path]]:
+    """Provides the origin and a temporary directory for a whole run, on the load's core.
+
+    From here on, a signal that ends the run raises KeyboardInterrupt.
+    """
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    os.sched_setaffinity(0, {options.load_core})
+    with tempfile.TemporaryDirectory(prefix="sepia-bench-") as work, ExitStack() as cleanup:
+        origin = Origin(Path(work) / "origin", options.load_core)
+        cleanup.callback(origin.processes.kill)
+        origin.start()
+        yield origin, Path(work)
 
 
 class Bench:

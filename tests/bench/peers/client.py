@@ -17,6 +17,7 @@ CONTENT_LENGTH = re.compile(rb"\r\ncontent-length: *(\d+)", re.IGNORECASE)
 class Exchange(NamedTuple):
     request: bytes
     expected_body: bytes
+    expected_status: int = 200
 
 
 class Response(NamedTuple):
@@ -73,7 +74,7 @@ def ask(connection: socket.socket, request: bytes) -> Response:
 
 
 def verify(response: Response, exchange: Exchange) -> None:
-    if response != (200, exchange.expected_body):
+    if response != (exchange.expected_status, exchange.expected_body):
         url = exchange.request.split()[1].decode()
         raise CheckFailed(f"wrong response for {url}: {response.status}, {response.body[:80]!r}")
 

@@ -28,6 +28,7 @@ class Options:
     connections: int
     scale: float
     sepia: Path
+    baseline: Path | None
     sepia_flags: list[str]
     during: str | None
     json: Path | None
@@ -75,7 +76,7 @@ def progress(message: str) -> None:
 
 
 def configure(template: str, directory: Path, values: Mapping[str, object]) -> Path:
-    """Copies conf/TEMPLATE into the directory, with each @name@ filled in."""
+    """Copies conf/TEMPLATE, or an absolute path, into the directory, with each @name@ filled in."""
     source = HERE / "conf" / template
     text = source.read_text()
     for name, value in values.items():

@@ -2,6 +2,7 @@
 -- response(), so wrk does not call Lua for responses. The numbers come in one of these orders:
 --   zipf, uniform   the numbers in a file, drawn before the clock starts
 --   unique          each number from the file's first upward, once
+-- With a range size, a number is written as the byte range of that size which starts at it.
 -- luacheck: globals setup init request delay done next_number
 
 local DRAWS = 2 ^ 18
@@ -28,8 +29,11 @@ end
 
 function init(args)
   local head, tail, order, file = args[1], args[2], args[3], args[4]
-  local pause_ms, seed = tonumber(args[5]), tonumber(args[6])
-  local function format(number) return string.format("%s%08d%s", head, number, tail) end
+  local pause_ms, seed, range_size = tonumber(args[5]), tonumber(args[6]), tonumber(args[7])
+  local function format(number)
+    if range_size == 0 then return string.format("%s%08d%s", head, number, tail) end
+    return string.format("%s%d-%d%s", head, number, number + range_size - 1, tail)
+  end
 
   local numbers = {}
   for line in io.lines(file) do numbers[#numbers + 1] = tonumber(line) end

@@ -31,6 +31,12 @@ class Setup:
     only_hits: bool = True
 
 
+def version_printed_by(command: Sequence[str | Path]) -> str:
+    output = subprocess.run(command, capture_output=True, text=True, check=False)
+    match = re.search(r"\d+(\.\d+)+", output.stdout + output.stderr)
+    return match[0] if match else "unknown"
+
+
 class Proxy(ABC):
     title: str
     version_command: list[str]
@@ -57,10 +63,7 @@ class Proxy(ABC):
 
     @classmethod
     def version(cls, options: Options) -> str:
-        command = cls.version_command or [str(options.sepia), "--version"]
-        output = subprocess.run(command, capture_output=True, text=True, check=False)
-        match = re.search(r"\d+(\.\d+)+", output.stdout + output.stderr)
-        return match[0] if match else "unknown"
+        return version_printed_by(cls.version_command)
 
     @abstractmethod
     def launch(self) -> None:
@@ -137,7 +140,6 @@ class Proxy(ABC):
 
 class Sepia(Proxy):
     title = "Sepia"
-    version_command = []
     deferral_seconds = 4.5
 
     def __init__(self, options: Options, origin: Origin, setup: Setup, work: Path) -> None:
@@ -145,9 +147,17 @@ class Sepia(Proxy):
         self.admin_port = next(ports)
         self.flags = list(options.sepia_flags)
 
+    @classmethod
+    def binary(cls, options: Options) -> Path:
+        return options.sepia
+
+    @classmethod
+    def version(cls, options: Options) -> str:
+        return version_printed_by([cls.binary(options), "--version"])
+
     def launch(self) -> None:
         self.processes.start(
-            self.options.sepia, "serve", "--listen", f"127.0.0.1:{self.port}",
+            self.binary(self.options), "serve", "--listen", f"127.0.0.1:{self.port}",
             "--admin-listen", f"127.0.0.1:{self.admin_port}", "--access-log", "access.log",
             "--cache-dir", "cache", "--cache-size", f"{self.setup.disk_mib}MiB",
             "--memory-size", f"{self.setup.memory_mib}MiB", "--set", "dns.servers=127.0.0.1:9",
@@ -162,6 +172,17 @@ class Sepia(Proxy):
         cache = self.stats("cache")
         check(not cache["disk_failure"], f"Sepia's disk failed: {cache['disk_failure']}")
         return bool(cache["fills"] or cache["pending"] or not cache["index_loaded"])
+
+
+class Baseline(Sepia):
+    """A second build of Sepia, to compare with the first in the same run."""
+
+    title = "Baseline"
+
+    @classmethod
+    def binary(cls, options: Options) -> Path:
+        assert options.baseline
+        return options.baseline
 
 
 class Squid(Proxy):
@@ -252,6 +273,6 @@ class Varnish(Proxy):
 
 
 PROXIES: dict[str, type[Proxy]] = {
-    "sepia": Sepia, "squid": Squid, "trafficserver": TrafficServer, "nginx": Nginx,
-    "varnish": Varnish,
+    "sepia": Sepia, "baseline": Baseline, "squid": Squid, "trafficserver": TrafficServer,
+    "nginx": Nginx, "varnish": Varnish,
 }

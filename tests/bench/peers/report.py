@@ -4,17 +4,17 @@ import json
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from common import Options, Result
-from proxies import PROXIES
+from proxies import PROXIES, Sepia
 from rows import ROWS
-from targets import Verdict
 
 COLUMNS = {
     "per_second": ("Requests/s", "{:,.0f}"),
     "per_cpu_second": ("Per CPU second", "{:,.0f}"),
+    "sepia_ratio": ("Sepia over it", "{:.2f}"),
     "busy": ("Busy", "{:.0%}"),
     "p99_ms": ("p99, ms", "{:.2f}"),
     "memory_mib": ("Memory, MiB", "{:,.0f}"),
@@ -44,17 +44,21 @@ def line(cells: Iterable[str]) -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def describe(options: Options) -> str:
+def describe_machine(options: Options) -> str:
+    """The versions of the proxies, and what they ran on."""
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     kinds = [PROXIES[name] for name in options.proxies]
     versions = ", ".join(f"{kind.title} {kind.version(options)}" for kind in kinds)
-    text = (f"{versions}.\n{model[1] if model else os.uname().machine}, {os.cpu_count()} cores, "
-            f"Linux {os.uname().release.partition('-')[0]}. Medians of {options.rounds} × "
-            f"{options.seconds} s, with {options.connections} connections.")
+    flags = f" Sepia has `{' '.join(options.sepia_flags)}`." if options.sepia_flags else ""
+    return (f"{versions}.\n{model[1] if model else os.uname().machine}, {os.cpu_count()} cores, "
+            f"Linux {os.uname().release.partition('-')[0]}.{flags}")
+
+
+def describe(options: Options) -> str:
+    text = (f"{describe_machine(options)} Medians of {options.rounds} × {options.seconds} s, "
+            f"with {options.connections} connections.")
     if options.scale != 1:
         text += f" Counts are scaled by {options.scale:g}."
-    if options.sepia_flags:
-        text += f" Sepia has `{' '.join(options.sepia_flags)}`."
     return text
 
 
@@ -64,16 +68,15 @@ class Report:
     results: dict[str, list[Result]] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
 
-    def verdicts(self, row: str) -> list[Verdict]:
-        subjects = {result.subject: result.figures() for result in self.results[row]}
-        return [verdict for target in ROWS[row].targets if (verdict := target.judge(subjects))]
-
     def figures_table(self) -> list[str]:
         lines = [line(["Work", "Proxy", *(title for title, _ in COLUMNS.values()), "Notes"]),
                  line(["---", "---", *["---:"] * len(COLUMNS), "---"])]
         for row, results in self.results.items():
+            sepia = {result.subject: result.figures() for result in results}.get(Sepia.title, {})
             for i, result in enumerate(results):
                 figures = result.figures()
+                if "per_cpu_second" in sepia and result.subject != Sepia.title:
+                    figures["sepia_ratio"] = sepia["per_cpu_second"] / figures["per_cpu_second"]
                 cells = [form.format(figures[name]) if name in figures else ""
                          for name, (_, form) in COLUMNS.items()]
                 notes = ", ".join(form.format(figures[name])
@@ -81,20 +84,8 @@ class Report:
                 lines.append(line(["" if i else ROWS[row].title, result.subject, *cells, notes]))
         return lines
 
-    def targets_table(self) -> list[str]:
-        lines = [line(["Work", "Target", "Goal", "Measured", "Verdict"]),
-                 line(["---", "---", "---", "---:", "---"])]
-        for row in self.results:
-            for i, verdict in enumerate(self.verdicts(row)):
-                digits = 0 if verdict.unit in ("bytes", "") else 2
-                lines.append(line([
-                    "" if i else ROWS[row].title, verdict.target, verdict.goal,
-                    f"{verdict.measured:.{digits}f} {verdict.unit}".rstrip(),
-                    {True: "met", False: "**missed**", None: ""}[verdict.met]]))
-        return lines
-
     def markdown(self) -> str:
-        lines = [self.conditions, "", *self.figures_table(), "", *self.targets_table()]
+        lines = [self.conditions, "", *self.figures_table()]
         for row, failure in self.failures.items():
             lines += ["", f"**{ROWS[row].title} failed a check:** {failure}"]
         return "\n".join(lines)
@@ -102,7 +93,6 @@ class Report:
     def json(self) -> str:
         rows = {row: {
             "results": {r.subject: {"figures": r.figures(), "runs": r.runs} for r in results},
-            "targets": [asdict(verdict) for verdict in self.verdicts(row)],
         } for row, results in self.results.items()}
         document = {"conditions": self.conditions, "rows": rows, "failures": self.failures}
         return json.dumps(document, indent=2, ensure_ascii=False) + "\n"

@@ -20,6 +20,7 @@ class Load:
     order: Literal["zipf", "uniform", "unique"]
     numbers: Sequence[int]  # "unique" counts upward from the first.
     pause_ms: int = 0
+    range_size: int = 0  # If set, each number is written as the byte range that starts at it.
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ def running(load: Load, subject: str, port: int, connections: int, seconds: int,
         command = [
             "wrk", "--threads", 1, "--connections", connections, "--duration", seconds,
             "--timeout", 30, "--script", HERE / "load.lua", f"http://127.0.0.1:{port}", "--",
-            load.objects.head, load.objects.tail(), load.order, numbers.name, load.pause_ms, seed]
+            load.objects.head, load.objects.tail(), load.order, numbers.name, load.pause_ms, seed,
+            load.range_size]
         with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True,
                               stderr=subprocess.STDOUT, start_new_session=True) as process:
             try:
