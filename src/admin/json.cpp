@@ -57,13 +57,15 @@ std::string document(const json::object& object) {
 }
 
 json::object describe_traffic(const telemetry::Traffic& traffic) {
-  return {{"requests", traffic.requests},
+  return {{"net_saved_bytes", traffic.net_saved_bytes()},
+          {"requests", traffic.requests},
           {"cache_requests", traffic.cache_requests},
           {"hits", traffic.hits},
           {"body_bytes", traffic.body_bytes},
           {"saved_bytes", traffic.saved_bytes},
           {"origin_bytes", traffic.origin_bytes},
-          {"tunnelled_bytes", traffic.tunnelled_bytes}};
+          {"tunnelled_bytes", traffic.tunnelled_bytes},
+          {"delivered_bytes", traffic.delivered_bytes}};
 }
 
 json::object describe_totals(const telemetry::Snapshot& snapshot) {
@@ -72,7 +74,10 @@ json::object describe_totals(const telemetry::Snapshot& snapshot) {
   for (std::size_t i = 0; i < telemetry::kResultCount; ++i) {
     results[telemetry::name_of(static_cast<telemetry::Result>(i))] = totals.requests_by_result[i];
   }
-  json::object out = describe_traffic(totals);
+  json::object out{{"net_saved_bytes", totals.net_saved_bytes()},
+                   {"net_saved_share", totals.net_saved_share()},
+                   {"all_bytes", totals.all_bytes()}};
+  for (const auto& field : describe_traffic(totals)) out[field.key()] = field.value();
   out["hit_ratio"] = totals.hit_ratio();
   out["byte_hit_ratio"] = totals.byte_hit_ratio();
   out["collapsed_requests"] = totals.collapsed_requests;

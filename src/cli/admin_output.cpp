@@ -38,6 +38,9 @@ class ApiValue {
   bool is_true() const { return value_->as_bool(); }
   std::int64_t integer() const { return value_->to_number<std::int64_t>(); }
   std::string size() const { return format_size(value_->to_number<std::uint64_t>()); }
+  std::string signed_size() const {
+    return (integer() < 0 ? "-" : "") + format_size(std::abs(integer()));
+  }
   std::string percent() const { return fmt::format("{:.1f}%", 100 * value_->to_number<double>()); }
   std::string real() const {
     return is_null() ? "unbounded" : fmt::format("{:.4g}", value_->to_number<double>());
@@ -73,6 +76,9 @@ std::string labelled(std::string_view label, fmt::format_string<Args...> format,
 
 std::string traffic_section(ApiValue traffic) {
   return "\nTraffic\n" +
+         labelled("Net saving", "{} ({} of all {}, tunnels included)",
+                  traffic["net_saved_bytes"].signed_size(), traffic["net_saved_share"].percent(),
+                  traffic["all_bytes"].size()) +
          labelled("Saved", "{} of {} (byte hit ratio {})", traffic["saved_bytes"].size(),
                   traffic["body_bytes"].size(), traffic["byte_hit_ratio"].percent()) +
          labelled("Hits", "{} of {} (hit ratio {})", traffic["hits"].integer(),
@@ -92,8 +98,14 @@ std::string cache_section(ApiValue cache, ApiValue analysis) {
                   cache["disk_budget_bytes"].size()) +
          labelled("Memory", "{} of {}", cache["memory_bytes"].size(),
                   cache["memory_budget_bytes"].size()) +
+         labelled("Dropped writes", "{}", cache["dropped_writes"].integer()) +
          labelled("Pages", "{} analysed, {} failed, {} shed", analysis["analysed"].integer(),
                   analysis["failed"].integer(), analysis["shed"].integer());
+}
+
+std::string process_section(ApiValue memory) {
+  return "\nProcess\n" + labelled("Memory", "{} of a budget of {}", memory["used_bytes"].size(),
+                                  memory["budget_bytes"].size());
 }
 
 std::string partition_section(const std::vector<ApiValue>& partitions) {
@@ -207,7 +219,7 @@ std::string stats_text(std::string_view body) {
     out += fmt::format("Warning: the disk cache has failed: {}\n", failure.text());
   }
   return out + traffic_section(stats["traffic"]) + cache_section(cache, stats["analysis"]) +
-         partition_section(cache["partitions"].items()) +
+         process_section(stats["memory"]) + partition_section(cache["partitions"].items()) +
          not_stored_section(stats["not_stored"].items(kRowsShown)) +
          host_section(stats["hosts"].items(kRowsShown)) +
          topic_section(stats["topics"].items(kRowsShown));

@@ -2,4 +2,4 @@
 
 pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 
-sepia_module(telemetry LINKS PkgConfig::prometheus)
+sepia_module(telemetry USES http LINKS PkgConfig::prometheus)

@@ -75,7 +75,9 @@ AccessLog::~AccessLog() = default;
 
 void AccessLog::record(const Outcome& outcome) {
   const LineStyle style = impl_->style->value.load(std::memory_order_relaxed);
-  if (!style.enabled || outcome.initiator != Initiator::client) return;
+  // Readers of Squid's formats would take any line for a client's request.
+  const bool wanted = outcome.initiator == Initiator::client || style.format == LogFormat::json;
+  if (!style.enabled || !wanted) return;
   Producer& producer = impl_->producers.local(impl_->writer);
   impl_->writer.write(producer.queue, producer.formatter.format(outcome, style));
 }

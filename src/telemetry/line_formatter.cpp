@@ -3,6 +3,9 @@
 #include "line_formatter.hpp"
 
 #include <ctime>
+#include <utility>
+
+#include "sepia/telemetry/metrics.hpp"
 
 #include "line_builder.hpp"
 #include "tags.hpp"
@@ -21,10 +24,11 @@ constexpr std::size_t kMaxAgent = 256;
 constexpr std::size_t kMaxHost = 255;
 constexpr std::size_t kMaxUser = 128;
 constexpr std::size_t kMaxType = 96;
-constexpr std::size_t kMaxToken = 32;  // Method, not_stored and failure.
-constexpr std::size_t kMaxRest = 700;  // JSON's keys, numbers, tags and addresses.
-static_assert(kMaxUrl + kMaxReferer + kMaxAgent + kMaxHost + kMaxUser + kMaxType + 3 * kMaxToken +
-                  kMaxRest <=
+constexpr std::size_t kMaxMethod = 32;
+constexpr std::size_t kMaxToken = 28;  // The proxy's own words, as in not_stored and failure.
+constexpr std::size_t kMaxRest = 710;  // JSON's keys, numbers, tags and addresses, with no range.
+static_assert(kMaxUrl + kMaxReferer + kMaxAgent + kMaxHost + kMaxUser + kMaxType + kMaxMethod +
+                  2 * kMaxToken + kMaxRest <=
               LineFormatter::kMaxLine);
 
 // A URL as the parts before and after its userinfo. CONNECT's target has no scheme.
@@ -134,6 +138,8 @@ class Line {
     json_number("saved_bytes", outcome_.saved_bytes);
     json_number("origin_bytes", outcome_.origin_bytes);
     json_number("uploaded_bytes", outcome_.uploaded_bytes);
+    json_text("initiator", name_of(outcome_.initiator), kMaxToken);
+    json_ranges();
     out_.text("}\n");
     return out_.view();
   }
@@ -142,7 +148,7 @@ class Line {
   void json_request() {
     json_string("client", true, [&] { client(); });
     json_string("user", !outcome_.user.empty(), [&] { user(); });
-    json_text("method", outcome_.method, kMaxToken);
+    json_text("method", outcome_.method, kMaxMethod);
     json_string("url", !outcome_.url.empty(), [&] { url(outcome_.url, kMaxUrl); });
     json_text("host", outcome_.host, kMaxHost);
     json_string("http_version", true, [&] {
@@ -167,6 +173,25 @@ class Line {
     json_key("ttl");
     outcome_.ttl ? out_.number(*outcome_.ttl) : out_.text("null");
     json_text("failure", outcome_.failure, kMaxToken);
+  }
+
+  // "0-9,20-29/100". This is the last field, and lists as many ranges as the line has room for.
+  void json_ranges() {
+    constexpr std::size_t kRoomForOneMore = 80;  // The key, three numbers and the line's end.
+    const auto has_room = [&] { return out_.size() + kRoomForOneMore <= LineFormatter::kMaxLine; };
+    const bool known = outcome_.ranges && !outcome_.ranges->ranges().empty();
+    json_string("range", known && has_room(), [&] {
+      std::string_view separator;
+      for (const http::ByteRange& range : outcome_.ranges->ranges()) {
+        if (!separator.empty() && !has_room()) break;
+        out_.text(std::exchange(separator, ","));
+        out_.number(range.offset);
+        out_.text('-');
+        out_.number(range.end() - 1);
+      }
+      out_.text('/');
+      out_.number(outcome_.ranges->total());
+    });
   }
 
   void json_key(std::string_view key) {
@@ -213,7 +238,7 @@ class Line {
   }
 
   void method_and_url() {
-    field(outcome_.method, kWord, kMaxToken);
+    field(outcome_.method, kWord, kMaxMethod);
     out_.text(' ');
     url(outcome_.url, kMaxUrl);
   }

@@ -15,8 +15,9 @@ namespace sepia::telemetry {
 namespace {
 
 constexpr std::array kTrafficFields{
-    &Traffic::requests,    &Traffic::cache_requests, &Traffic::hits,           &Traffic::body_bytes,
-    &Traffic::saved_bytes, &Traffic::origin_bytes,   &Traffic::tunnelled_bytes};
+    &Traffic::requests,        &Traffic::cache_requests, &Traffic::hits,
+    &Traffic::body_bytes,      &Traffic::saved_bytes,    &Traffic::origin_bytes,
+    &Traffic::tunnelled_bytes, &Traffic::delivered_bytes};
 
 double share(std::uint64_t part, std::uint64_t whole) {
   return whole == 0 ? 0 : std::min(1.0, static_cast<double>(part) / static_cast<double>(whole));
@@ -35,6 +36,7 @@ Traffic traffic_of(const Outcome& outcome) {
     traffic.hits = is_hit(outcome.result) ? 1 : 0;
     traffic.body_bytes = outcome.body_bytes;
     traffic.saved_bytes = outcome.saved_bytes;
+    traffic.delivered_bytes = outcome.failure.empty() ? outcome.body_bytes : 0;
   }
   return traffic;
 }
@@ -207,6 +209,15 @@ class History {
 };
 
 }  // namespace
+
+std::int64_t Traffic::net_saved_bytes() const {
+  return static_cast<std::int64_t>(delivered_bytes - origin_bytes);
+}
+
+double Totals::net_saved_share() const {
+  const std::uint64_t all = all_bytes();
+  return all == 0 ? 0 : static_cast<double>(net_saved_bytes()) / static_cast<double>(all);
+}
 
 double Traffic::hit_ratio() const {
   return share(hits, cache_requests);

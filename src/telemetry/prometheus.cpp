@@ -74,6 +74,17 @@ class Exposition {
   std::vector<MetricFamily> families_;
 };
 
+// The first two are gauges because they fall when the proxy fetches more than it delivers.
+void expose_net_saving(Exposition& out, const Totals& totals) {
+  out.gauge("sepia_net_saved_bytes", "Body bytes delivered to clients, less those from origins.",
+            static_cast<double>(totals.net_saved_bytes()));
+  out.gauge("sepia_net_saved_ratio", "The net saving's share of all traffic, tunnels included.",
+            totals.net_saved_share());
+  out.counter("sepia_delivered_bytes_total",
+              "Body bytes sent in answer to cache requests, without the proxy's error pages.",
+              totals.delivered_bytes);
+}
+
 void expose_requests(Exposition& out, const Totals& totals) {
   for (std::size_t i = 0; i < kResultCount; ++i) {
     out.counter("sepia_requests_total", "Client requests, by how they were answered.",
@@ -129,6 +140,7 @@ void expose_reasons(Exposition& out, const Snapshot& snapshot) {
 
 std::string to_prometheus(const Snapshot& snapshot, std::span<const Sample> extra) {
   Exposition out;
+  expose_net_saving(out, snapshot.totals);
   out.gauge("sepia_start_time_seconds", "Unix time at which the proxy started.",
             as_seconds(snapshot.started.time_since_epoch()));
   out.gauge("sepia_open_connections", "Open client connections.",

@@ -61,6 +61,9 @@ TEST_F(AdminCommands, StatsExplainAndPurgeWorkWithNoSettings) {
   proxy->get(origin.url(odd));
 
   EXPECT_TRUE(eventually_prints({"stats"}, "1 of 6 (hit ratio 16.7%)"));
+  EXPECT_THAT(command({"stats"}).output,
+              testing::AllOf(HasSubstr("Traffic\n  Net saving      10 B (19.6% of all 51 B,"),
+                             HasSubstr("Dropped writes  0"), HasSubstr(" of a budget of ")));
   EXPECT_THAT(command({"explain", origin.url(odd)}).output,
               testing::AllOf(HasSubstr("Stored."), HasSubstr("200, 10 B"), HasSubstr("Value")));
   EXPECT_THAT(command({"explain", origin.url("/mine")}).output,
@@ -75,6 +78,14 @@ TEST_F(AdminCommands, StatsExplainAndPurgeWorkWithNoSettings) {
   expect_failure(command({"explain", "example.org"}), "is not a URL");
   expect_failure(command({"purge"}), "exactly one of");
   expect_failure(command({"purge", origin.url(), "--host", "a.test"}), "exactly one of");
+}
+
+TEST_F(AdminCommands, StatsShowALossWhenAPrefetchGoesUnused) {
+  origin.on("/page", response(200, "Cache-Control: max-age=600\r\nContent-Type: text/html\r\n",
+                              "<img src='/unused'/>"));
+  serve({"--admin-listen", "127.0.0.1:3129", "--set", "prefetch.enabled=true"});
+  proxy->get(origin.url("/page"));
+  EXPECT_TRUE(eventually_prints({"stats"}, "Net saving      -10 B (-50.0% of all 20 B,"));
 }
 
 TEST_F(AdminCommands, CommandsExplainAWrongListenerAddress) {

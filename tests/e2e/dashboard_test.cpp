@@ -182,6 +182,7 @@ class Dashboard : public testing::Test {
     ASSERT_TRUE(is_hit(origin.url("/a")));
 
     EXPECT_TRUE(tab.shows("#saved", "2 KiB"));
+    EXPECT_TRUE(tab.shows("#saved-note", "49.5% of all traffic"));
     EXPECT_TRUE(tab.shows("#hit-ratio", "25.0%"));
     EXPECT_TRUE(tab.shows("#byte-hit-ratio", "49.5%"));
     EXPECT_TRUE(tab.shows("#ratio-chart", "Hit ratio 25.0%"));

@@ -22,9 +22,10 @@ struct AccessLogOptions {
   unsigned ipv6_prefix = 128;
 };
 
-// Writes one line for each client request. Lines wait in a bounded queue that belongs to the
-// recording thread, and a writer thread writes them out within about 50 ms. When the destination
-// fails or falls behind, whole lines are dropped and counted. Thread-safe.
+// Writes one line for each client request, and in JSON also for each fetch that no client waits
+// for. Lines wait in a bounded queue that belongs to the recording thread, and a writer thread
+// writes them out within about 50 ms. When the destination fails or falls behind, whole lines are
+// dropped and counted. Thread-safe.
 class AccessLog {
  public:
   // Throws Error if the file cannot be opened or a prefix is out of range.

@@ -35,6 +35,11 @@ struct Traffic {
   std::uint64_t saved_bytes = 0;      // Those of them that spared the origin a transfer.
   std::uint64_t origin_bytes = 0;     // Body bytes from origins, for any initiator.
   std::uint64_t tunnelled_bytes = 0;  // In both directions. No other figure includes them.
+  std::uint64_t delivered_bytes = 0;  // body_bytes, less the error pages that the proxy made.
+
+  // What clients received less what origins sent, whatever caused the fetch. Negative if the proxy
+  // fetched more than it delivered.
+  std::int64_t net_saved_bytes() const;
 
   // From 0 to 1; zero when there was no traffic.
   double hit_ratio() const;
@@ -51,6 +56,11 @@ struct Totals : Traffic {
   std::uint64_t uploaded_bytes = 0;         // Request bodies sent to origins.
   std::uint64_t tunnel_received_bytes = 0;  // From origins.
   std::uint64_t tunnel_sent_bytes = 0;      // To origins.
+
+  // What the uplink would have carried without a cache: downloads, uploads and tunnels.
+  std::uint64_t all_bytes() const { return delivered_bytes + uploaded_bytes + tunnelled_bytes; }
+  // net_saved_bytes() over all_bytes(). At most 1, with no lower bound; zero without traffic.
+  double net_saved_share() const;
 };
 
 // The requests that failed, or were not stored, for one reason.

@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 
+#include "sepia/telemetry/served_ranges.hpp"
 #include "sepia/util/clock.hpp"
 #include "sepia/util/ip.hpp"
 
@@ -39,7 +40,8 @@ enum class Ending : std::uint8_t { complete, timed_out, aborted };
 
 enum class NextHop : std::uint8_t { none, direct, parent, pinned };
 
-// Who started the transfer. The proxy's own fetches count as origin traffic and are not logged.
+// Who started the transfer. The proxy's own fetches count as origin traffic, and only the JSON log
+// has lines for them.
 // `abandoned` is the rest of a download that continued after its client had left.
 enum class Initiator : std::uint8_t { client, revalidation, range_fill, prefetch, abandoned };
 
@@ -64,6 +66,7 @@ struct Outcome {
   bool collapsed = false;  // It shared another request's fetch.
   unsigned status = 0;     // As sent to the client; zero for none.
   std::string_view content_type;
+  std::optional<ServedRanges> ranges;  // Only for a 206.
 
   Forward forward = Forward::none;
   unsigned origin_status = 0;

@@ -3,6 +3,7 @@
 /**
  * @typedef {{cache_requests: number, hits: number, body_bytes: number, saved_bytes: number,
  *   origin_bytes: number, tunnelled_bytes: number}} Traffic
+ * @typedef {{net_saved_bytes: number, all_bytes: number, open_connections: number}} Totals
  * @typedef {{min_size_bytes: number, bytes: number, objects: number, hits: number,
  *   evictions: number}} Partition
  * @typedef {{policy: string, index_loaded: boolean, objects: number, bytes: number,
@@ -13,8 +14,8 @@
  *   saved_bytes: number}} Host
  * @typedef {{word: string, weight: number}} Topic
  * @typedef {{version: string, time: number, uptime_seconds: number,
- *   traffic: Traffic & {open_connections: number}, cache: Cache, not_stored: Reason[],
- *   hosts: Host[], topics: Topic[]}} Stats
+ *   traffic: Traffic & Totals, cache: Cache, not_stored: Reason[], hosts: Host[],
+ *   topics: Topic[]}} Stats
  * @typedef {{start: number, step_seconds: number, points: Traffic[]}} History
  * @typedef {{measure: string, value: ?number, parts: {name: string, value: ?number}[]}} Standing
  * @typedef {{status: number, size_bytes: number, content_type: ?string, vary: ?string,

@@ -15,6 +15,9 @@ function scaled(value, base, units) {
 /** @type {(bytes: number) => string} */
 export const size = (bytes) => scaled(bytes, 1024, ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB']);
 
+/** @type {(bytes: number) => string} */
+export const signedSize = (bytes) => `${bytes < 0 ? '-' : ''}${size(Math.abs(bytes))}`;
+
 /** @type {(bitsPerSecond: number) => string} */
 export const rate = (bitsPerSecond) =>
   scaled(bitsPerSecond, 1000, ['bit/s', 'kbit/s', 'Mbit/s', 'Gbit/s', 'Tbit/s']);
@@ -26,8 +29,8 @@ export const count = (number) =>
 /** @type {(number: number, noun: string) => string} */
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? '' : 's'}`;
 
-/** @type {(ratio: number) => string} A dash for 0/0. */
-export const percent = (ratio) => (Number.isNaN(ratio) ? '–' : `${(100 * ratio).toFixed(1)}%`);
+/** @type {(ratio: number) => string} A dash for a division by zero. */
+export const percent = (ratio) => (Number.isFinite(ratio) ? `${(100 * ratio).toFixed(1)}%` : '–');
 
 /** @type {(text: string) => string} */
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -1,7 +1,7 @@
 // Fills the dashboard's tiles and tables from /api/v1/stats.
 
 import {element, setChildren, setText} from './dom.js';
-import {capitalised, count, counted, duration, percent, size} from './format.js';
+import {capitalised, count, counted, duration, percent, signedSize, size} from './format.js';
 
 /** @typedef {import('./api.js').Stats} Stats */
 
@@ -40,7 +40,10 @@ const sizeOrDash = (bytes) => (bytes > 0 ? size(bytes) : '–');
 
 /** @param {Stats} stats */
 function showTiles({traffic, cache}) {
-  setText('saved', size(traffic.saved_bytes));
+  setText('saved', signedSize(traffic.net_saved_bytes));
+  const share = percent(traffic.net_saved_bytes / traffic.all_bytes);
+  setText('saved-note', traffic.all_bytes === 0 ? 'nothing delivered yet' :
+    `${share} of all traffic, tunnels included`);
   setText('hit-ratio', percent(traffic.hits / traffic.cache_requests));
   setText('hit-note', `of ${counted(traffic.cache_requests, 'request')}`);
   setText('byte-hit-ratio', percent(traffic.saved_bytes / traffic.body_bytes));

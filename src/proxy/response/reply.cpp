@@ -20,6 +20,7 @@ std::string_view complete_head(Transaction& t, unsigned status, unsigned minor,
   t.outcome.status = status;
 
   std::string& head = t.session.reply_head;
+  if (status == 206) t.outcome.ranges.emplace(head);
   append_field(head, "Via", t.config->via(minor));
   head += "Cache-Status: ";
   telemetry::append_cache_status(head, t.outcome);
@@ -48,7 +49,9 @@ Reply::Reply(Transaction& t, unsigned status, unsigned minor, BodyShape shape)
 }
 
 Reply::~Reply() {
-  if (!started()) t_.session.monitor().withdraw_head();
+  if (started()) return;
+  t_.session.monitor().withdraw_head();
+  t_.outcome.ranges.reset();  // Another response may take this one's place.
 }
 
 const http::Fields& Reply::no_trailers() {
@@ -57,16 +60,19 @@ const http::Fields& Reply::no_trailers() {
 }
 
 net::Task<bool> Reply::send(std::string_view piece) {
+  if (t_.outcome.ranges) t_.outcome.ranges->read_body(piece);
   co_return record_write(co_await writer_.send(piece), piece.size());
 }
 
 net::Task<bool> Reply::send_last(std::string_view piece, const http::Fields& trailers) {
+  if (t_.outcome.ranges) t_.outcome.ranges->read_body(piece);
   const bool sent = record_write(co_await writer_.send_last(piece, trailers), piece.size());
   if (sent && ends_by_closing_) t_.client().reset_on_close(false);
   co_return sent;
 }
 
 net::Task<bool> Reply::send_file(FileRange range) {
+  if (t_.outcome.ranges) t_.outcome.ranges->skip_body(range.size);
   co_return record_write(co_await writer_.send_file(range), range.size);
 }
 

@@ -72,6 +72,9 @@ TEST_F(AdminApi, StatsCountTrafficReasonsHostsAndTopics) {
   const Message reply = stats();
   EXPECT_EQ(reply["Content-Type"], "application/json");
   for (const auto& [pointer, expected] : std::map<std::string, std::string>{
+           {"/traffic/net_saved_bytes", "10"},
+           {"/traffic/all_bytes", "64"},
+           {"/traffic/net_saved_share", "1.5625E-1"},
            {"/traffic/requests", "4"},
            {"/traffic/hits", "1"},
            {"/traffic/saved_bytes", "10"},

@@ -75,6 +75,14 @@ TEST_F(AccessLogTest, WritesWithoutAFlushAndSkipsTheProxysOwnFetches) {
   EXPECT_THAT(lines_in(path), ElementsAre(is_whole_line()));
 }
 
+TEST_F(AccessLogTest, JsonHasALineForTheProxysOwnFetch) {
+  AccessLog log({.path = path, .format = LogFormat::json});
+  log.record({.initiator = Initiator::prefetch, .origin_bytes = 7});
+  log.flush();
+  EXPECT_THAT(lines_in(path),
+              ElementsAre(testing::ContainsRegex(R"("origin_bytes":7,.*"initiator":"prefetch")")));
+}
+
 TEST_F(AccessLogTest, BadOptionsAreExplainedAndTheOldOnesKept) {
   EXPECT_THAT([&] { AccessLog({.path = dir / "no/a.log"}); },
               ThrowsMessage<Error>(EndsWith("no/a.log: No such file or directory")));

@@ -27,6 +27,16 @@ std::string logged_url(std::string_view url, bool strip_query = true) {
   return words_of(formatted({.url = url}, {.strip_query = strip_query})).at(6);
 }
 
+// 300 ranges of one byte, from `first` on.
+ServedRanges many_ranges(std::uint64_t first) {
+  ServedRanges served("");
+  for (std::uint64_t i = 0; i < 300; ++i) {
+    const std::string range = http::format_content_range({{first + 2 * i, 1}, first + 600});
+    served.read_body("\r\n--b\r\nContent-Range: " + range + "\r\n\r\nx");
+  }
+  return served;
+}
+
 class LineFormat : public testing::Test {
  protected:
   void SetUp() override {
@@ -62,8 +72,26 @@ TEST_F(LineFormat, Json) {
             R"j("content_type":"text/html","hierarchy":"HIER_DIRECT","next_hop":"192.0.2.1",)j"
             R"j("origin_status":200,"stored":true,"not_stored":null,"ttl":60,"failure":null,)j"
             R"j("bytes_sent":5321,"body_bytes":5000,"saved_bytes":0,"origin_bytes":5000,)j"
-            R"j("uploaded_bytes":0})j"
+            R"j("uploaded_bytes":0,"initiator":"client","range":null})j"
             "\n");
+}
+
+TEST_F(LineFormat, OnlyJsonHasTheRange) {
+  Outcome outcome = a_miss();
+  outcome.ranges.emplace("Content-Range: bytes 5-9/100\r\n");
+  EXPECT_THAT(formatted(outcome, {LogFormat::json}), testing::EndsWith("\"range\":\"5-9/100\"}\n"));
+  for (const auto format : {LogFormat::squid, LogFormat::common, LogFormat::combined}) {
+    EXPECT_EQ(formatted(outcome, {format}), formatted(a_miss(), {format}));
+  }
+}
+
+TEST_F(LineFormat, AListOfRangesIsCutBetweenTwoRanges) {
+  Outcome outcome = a_miss();
+  outcome.ranges = many_ranges(1'000'000'000);
+  const std::string line = formatted(outcome, {LogFormat::json});
+  EXPECT_LE(line.size(), LineFormatter::kMaxLine);
+  EXPECT_THAT(boost::json::parse(line).at("range").as_string().c_str(),
+              testing::MatchesRegex("([0-9]{10}-[0-9]{10},){100,}[0-9]{10}-[0-9]{10}/1000000600"));
 }
 
 TEST_F(LineFormat, TheDateFollowsTheOutcome) {
@@ -102,7 +130,8 @@ TEST_F(LineFormat, LongFieldsAreCutBetweenEscapes) {
 TEST_F(LineFormat, TheLongestLineFitsOneWriteToAPipe) {
   const std::string text(70'000, 'a');
   const IpAddress address = *IpAddress::parse("1111:2222:3333:4444:5555:6666:7777:8888");
-  Outcome outcome{.ended = Time::max(),
+  Outcome outcome{.initiator = Initiator::revalidation,
+                  .ended = Time::max(),
                   .elapsed = Duration::max(),
                   .client = address,
                   .result = Result::client_refresh_miss,
@@ -116,6 +145,7 @@ TEST_F(LineFormat, TheLongestLineFitsOneWriteToAPipe) {
   outcome.http_minor = outcome.status = outcome.origin_status = UINT_MAX;
   outcome.bytes_sent = outcome.body_bytes = outcome.saved_bytes = UINT64_MAX;
   outcome.origin_bytes = outcome.uploaded_bytes = UINT64_MAX;
+  outcome.ranges = many_ranges(UINT64_MAX - 1000);
   for (const auto format : {LogFormat::squid, LogFormat::combined, LogFormat::json}) {
     EXPECT_LT(formatted(outcome, {format}).size(), PIPE_BUF);
   }
@@ -160,7 +190,7 @@ void check_shape_of_lines(const std::string& text) {
   RC_ASSERT(words_of(line_in(LogFormat::squid)).size() == 10U);
   RC_ASSERT(words_of(line_in(LogFormat::common)).size() == 11U);
   RC_ASSERT(std::ranges::count(line_in(LogFormat::combined), '"') == 6);
-  RC_ASSERT(boost::json::parse(line_in(LogFormat::json)).as_object().size() == 25U);
+  RC_ASSERT(boost::json::parse(line_in(LogFormat::json)).as_object().size() == 27U);
 }
 
 TEST_F(LineFormat, NoTextSplitsALineOrAField) {

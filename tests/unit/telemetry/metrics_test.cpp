@@ -81,6 +81,26 @@ TEST_F(MetricsTest, RatiosLeaveOutTunnelsDenialsAndPrefetches) {
   EXPECT_THAT(totals.requests_by_status, testing::ElementsAre(0, 0, 5, 0, 1, 0));
 }
 
+TEST_F(MetricsTest, TheNetSavingSubtractsEveryFetchAndIsAShareOfAllTraffic) {
+  EXPECT_EQ(metrics.snapshot().totals.net_saved_share(), 0);
+  record_mixed_traffic();
+  metrics.record({.result = Result::miss, .status = 204, .uploaded_bytes = 300});
+  const Totals totals = metrics.snapshot().totals;
+  EXPECT_EQ(totals.net_saved_bytes(), 3000 - 50);
+  EXPECT_EQ(totals.net_saved_share(), 2950.0 / (8000 + 9700 + 300));
+}
+
+TEST_F(MetricsTest, TheNetSavingCanBeNegativeAndErrorPagesDoNotRaiseIt) {
+  metrics.record(a_miss());
+  metrics.record({.initiator = Initiator::range_fill, .origin_bytes = 20'000});
+  metrics.record({.result = Result::miss, .status = 502, .failure = "dns", .body_bytes = 900});
+  metrics.tick();
+  const Snapshot snapshot = metrics.snapshot();
+  EXPECT_EQ(snapshot.totals.net_saved_share(), -4);
+  EXPECT_EQ(snapshot.last_hour.points.back().net_saved_bytes(), -20'000);
+  EXPECT_THAT(to_prometheus(snapshot), testing::HasSubstr("\nsepia_net_saved_bytes -20000\n"));
+}
+
 TEST_F(MetricsTest, HostsAreRankedByUplinkBytes) {
   record_mixed_traffic();
   EXPECT_THAT(metrics.snapshot().hosts,
