@@ -295,7 +295,9 @@ void add_simulate_command(CLI::App& app) {
 
   CLI::App& command = *app.add_subcommand(
       "simulate", "Replay access logs to see what each policy and cache size would save");
-  command.add_option("LOG", settings.logs, "Squid or Sepia logs: plain, gzip or zstd; - for stdin")
+  command
+      .add_option("LOG", settings.logs,
+                  "Sepia, Squid or LanCache logs: plain, gzip or zstd; - for stdin")
       ->required()
       ->type_name("");
   add_run_flags({command, "Runs"}, *arguments);

@@ -35,6 +35,19 @@ class DateScanner {
     return ok_ ? static_cast<unsigned>(*value) : 0;
   }
 
+  // One digit or two.
+  unsigned day() { return number(text_.size() > 1 && is_digit(text_[1]) ? 2 : 1, 31); }
+
+  void skip_letters() {
+    while (!text_.empty() && is_alpha(text_.front())) text_.remove_prefix(1);
+  }
+
+  void spaces() {
+    expect(" \t");
+    while (accept(" \t")) {
+    }
+  }
+
   unsigned month_name() {
     constexpr std::array kNames{"jan", "feb", "mar", "apr", "may", "jun",
                                 "jul", "aug", "sep", "oct", "nov", "dec"};
@@ -55,9 +68,27 @@ class DateScanner {
     return hours + chrono::minutes(number(2, 59));
   }
 
-  // "Z", "-0300", "+05:30" or nothing.
+  // ".042", ",042123" or nothing.
+  Duration fraction() {
+    if (!accept(".,")) return {};
+    Duration sum{};
+    for (int unit = 100; !text_.empty() && is_digit(text_.front()); unit /= 10) {
+      sum += chrono::milliseconds(unit * number(1, 9));
+    }
+    return sum;
+  }
+
+  Duration time_of_day() {
+    Duration time = hours_and_minutes();
+    expect(":");
+    time += chrono::seconds(number(2, 60));
+    return time + fraction();
+  }
+
+  // "Z", "UTC", "GMT", "-0300", "+05:30" or nothing.
   Duration zone() {
-    accept(" ");
+    accept(" \t");
+    if (text_.starts_with("UTC") || text_.starts_with("GMT")) text_.remove_prefix(3);
     if (accept("+")) return hours_and_minutes();
     if (accept("-")) return -hours_and_minutes();
     accept("Z");
@@ -83,21 +114,58 @@ std::tm utc_fields(Time time) {
   return fmt::gmtime(chrono::floor<chrono::seconds>(time).time_since_epoch().count());
 }
 
+std::optional<Time> parse_day_first(std::string_view text) {
+  DateScanner in(text);
+  const unsigned day = in.day();
+  in.expect("/-");
+  const unsigned month = in.month_name();
+  in.expect("/-");
+  Time time = in.midnight(in.number(4, 9999), month, day);
+  in.expect(": ");
+  time += in.time_of_day();
+  time -= in.zone();
+  // Squid's "%tl.%03tu" puts the milliseconds after the zone.
+  time += in.fraction();
+  return in.finish(time);
+}
+
+std::optional<Time> parse_year_first(std::string_view text) {
+  DateScanner in(text);
+  const unsigned year = in.number(4, 9999);
+  in.expect("-/");
+  const unsigned month = in.number(2, 12);
+  in.expect("-/");
+  Time time = in.midnight(year, month, in.number(2, 31));
+  in.expect("T \t:-_");
+  time += in.time_of_day();
+  time -= in.zone();
+  time += in.fraction();
+  return in.finish(time);
+}
+
+// The form of C's ctime() and Perl's localtime.
+std::optional<Time> parse_weekday_first(std::string_view text) {
+  DateScanner in(text);
+  in.skip_letters();
+  in.spaces();
+  const unsigned month = in.month_name();
+  in.spaces();
+  const unsigned day = in.day();
+  in.spaces();
+  const Duration time_of_day = in.time_of_day();
+  in.spaces();
+  Time time = in.midnight(in.number(4, 9999), month, day) + time_of_day;
+  time += in.fraction();
+  return in.finish(time);
+}
+
 }  // namespace
 
 std::optional<Time> parse_log_date(std::string_view text) {
-  DateScanner in(text);
-  const unsigned day = in.number(2, 31);
-  in.expect("/");
-  const unsigned month = in.month_name();
-  in.expect("/");
-  Time time = in.midnight(in.number(4, 9999), month, day);
-  in.expect(":");
-  time += in.hours_and_minutes();
-  in.expect(":");
-  time += chrono::seconds(in.number(2, 60));
-  time -= in.zone();
-  return in.finish(time);
+  for (const auto parse : {parse_day_first, parse_year_first, parse_weekday_first}) {
+    if (const std::optional<Time> time = parse(text)) return time;
+  }
+  return std::nullopt;
 }
 
 std::optional<Time> parse_unix_time(std::string_view text) {

@@ -1,4 +1,4 @@
-// Formats counts, percentages and size ranges for the table and the report.
+// Formats counts, percentages, size ranges and notes for the table, the JSON and the report.
 
 #include "figures.hpp"
 
@@ -22,7 +22,7 @@ std::string format_percent(double share) {
 }
 
 std::string format_share(const Results& results, std::uint64_t capacity) {
-  const double percent = 100 * ratio(capacity, results.profile.objects.volume.bytes);
+  const double percent = 100 * ratio(capacity, results.profile.unique_bytes);
   if (percent > 0 && percent < 0.001) return "<0.001%";
   return percent >= 99.5 ? fmt::format("{:.0f}%", percent) : fmt::format("{:.3g}%", percent);
 }
@@ -45,7 +45,50 @@ std::vector<std::size_t> ascending_capacities(const Results& results) {
 std::uint64_t logged_bytes(const Results& results) {
   std::uint64_t bytes = results.profile.replayed.bytes;
   for (const Volume& skipped : results.input.skipped) bytes += skipped.bytes;
-  return bytes - results.input.skipped_as(SkipReason::out_of_range).bytes;
+  return bytes - results.input.skipped_as(SkipReason::out_of_range).bytes -
+         results.input.skipped_as(SkipReason::background).bytes;
+}
+
+double coverage(const Results& results) {
+  const std::uint64_t logged = logged_bytes(results);
+  return logged == 0 ? 1 : ratio(results.profile.replayed.bytes, logged);
+}
+
+std::string format_part_of_whole(double share) {
+  if (share > 0 && share < 0.001) return "<0.1%";
+  return share > 0.999 && share < 1 ? ">99.9%" : format_percent(share);
+}
+
+std::vector<std::string> notes_on(const Results& results) {
+  constexpr double kMany = 0.05;
+  constexpr std::uint64_t kManyLines = 1000;
+  const InputSummary& input = results.input;
+  const Volume& replayed = results.profile.replayed;
+  std::vector<std::string> notes;
+  if (input.estimated_ranges.count > 0) {
+    notes.push_back(fmt::format(
+        "The figures are an estimate: the log does not say which bytes {} range requests were for, "
+        "and they are {} of the replayed bytes. Each client is assumed to read a file once, from "
+        "its "
+        "start. Sepia's json log format has the ranges.",
+        format_count(input.estimated_ranges.count),
+        format_part_of_whole(ratio(input.estimated_ranges.bytes, replayed.bytes))));
+  }
+  const Volume& stripped = input.skipped_as(SkipReason::stripped_query);
+  const double lost_lines = ratio(stripped.count, stripped.count + replayed.count);
+  const double lost_bytes = ratio(stripped.bytes, stripped.bytes + replayed.bytes);
+  if (stripped.count >= kManyLines || std::max(lost_lines, lost_bytes) >= kMany) {
+    notes.push_back(fmt::format(
+        "Stripped queries cost {} of the usable lines and {} of their bytes; {}.",
+        format_part_of_whole(lost_lines), format_part_of_whole(lost_bytes), kHowToLogQueries));
+  }
+  if (!input.merged_hosts.empty()) {
+    notes.emplace_back(
+        "As in LanCache, a vendor's hosts count as one and queries are ignored. Sepia does that "
+        "only "
+        "where a profile or a mirror rule covers the vendor.");
+  }
+  return notes;
 }
 
 }  // namespace sepia::simulate

@@ -22,7 +22,18 @@ std::string format_partition(const Run& run, std::size_t partition);
 // Indexes into Results::capacities, smallest first.
 std::vector<std::size_t> ascending_capacities(const Results& results);
 
-// Bytes in the date range, replayed or not.
+// Bytes sent to clients in the date range, replayed or not.
 std::uint64_t logged_bytes(const Results& results);
+// The share of those that was replayed.
+double coverage(const Results& results);
+// Like format_percent(), but it never rounds to 0% or 100%.
+std::string format_part_of_whole(double share);
+
+// Sentences on what the figures assume, and on how the log could give better ones.
+std::vector<std::string> notes_on(const Results& results);
+
+inline constexpr std::string_view kTunnelBoundNote =
+    "An upper bound: it assumes that all but a host's largest tunnel carried repeats that may be "
+    "cached. Saving any of it needs decryption.";
 
 }  // namespace sepia::simulate

@@ -24,8 +24,18 @@ constexpr ObjectId id_of_url(std::uint64_t url) {
   return ((url + 1) * kIdFactor) << kVariantBits;
 }
 
+// As in the proxy, a part of a file never crosses a multiple of this offset.
+inline constexpr std::uint64_t kSliceSize = kVariantMask + 1;
+
+// The id of the part that starts at `offset` in its file. `slice` is a number that the caller gives
+// to that slice of that file alone. As in the proxy, the parts of one slice differ only in their
+// variant bits. No part has a URL's id.
+constexpr ObjectId id_of_part(std::uint64_t slice, std::uint64_t offset) {
+  return id_of_url((std::uint64_t{1} << 32) + slice) | (offset % kSliceSize);
+}
+
 constexpr std::uint64_t url_of_id(ObjectId id) {
-  return ((id * kIdInverse) >> kVariantBits) - 1;
+  return ((resource_of(id) * kIdInverse) >> kVariantBits) - 1;
 }
 
 }  // namespace sepia::simulate

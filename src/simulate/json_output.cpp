@@ -5,6 +5,7 @@
 #include "sepia/simulate/output.hpp"
 
 #include "calendar.hpp"
+#include "figures.hpp"
 
 namespace sepia::simulate {
 namespace {
@@ -86,7 +87,10 @@ json::object workload_json(const Results& results) {
       {"not_modified", profile.not_modified},
       {"urls", profile.urls},
       {"objects", profile.objects.volume.count},
-      {"unique_bytes", profile.objects.volume.bytes},
+      {"unique_bytes", profile.unique_bytes},
+      {"all_versions_bytes", profile.objects.volume.bytes},
+      {"range_requests", results.input.ranges.count},
+      {"range_bytes", results.input.ranges.bytes},
       {"one_timers", profile.by_references[0].count},
       {"max_hit_ratio", ratio(profile.ceiling.count, profile.counted.count)},
       {"max_byte_hit_ratio", ratio(profile.ceiling.bytes, profile.counted.bytes)},
@@ -128,8 +132,27 @@ json::object input_json(const Results& results) {
           {"skipped_bytes", bytes},
           {"bad_lines", json_array(input.bad_lines, bad_line_json)},
           {"warnings", json::value_from(input.warnings)},
+          {"notes", json::value_from(notes_on(results))},
           {"pages_analysed", results.pages_analysed},
           {"pages_failed", results.pages_failed}};
+}
+
+json::object coverage_json(const Results& results) {
+  const Volume& estimated = results.input.estimated_ranges;
+  return {
+      {"byte_share", coverage(results)},       {"replayed_bytes", results.profile.replayed.bytes},
+      {"logged_bytes", logged_bytes(results)}, {"estimated", estimated.count > 0},
+      {"estimated_requests", estimated.count}, {"estimated_bytes", estimated.bytes}};
+}
+
+json::value text_or_null(const std::string& text) {
+  return text.empty() ? json::value() : json::value(text);
+}
+
+json::object tunnelled_host_json(const TunnelledHost& host) {
+  return {{"host", host.host},           {"max_saved_bytes", host.most_saved},
+          {"bytes", host.tunnels.bytes}, {"tunnels", host.tunnels.count},
+          {"clients", host.clients},     {"profile", text_or_null(host.profile)}};
 }
 
 }  // namespace
@@ -137,15 +160,20 @@ json::object input_json(const Results& results) {
 std::string format_json(const Results& results) {
   const eviction::Options& options = results.settings.eviction;
   const Run& recommended = results.runs.at(results.recommended);
-  const json::object out{{"runs", json_array(results.runs, run_json)},
-                         {"objective", name(options.objective)},
-                         {"seed", options.seed},
-                         {"warm_up_requests", results.warm_up},
-                         {"recommended", json::object{{"policy", recommended.policy},
-                                                      {"capacity_bytes", recommended.capacity},
-                                                      {"toml", format_toml(results)}}},
-                         {"workload", workload_json(results)},
-                         {"input", input_json(results)}};
+  const json::object out{
+      {"coverage", coverage_json(results)},
+      {"runs", json_array(results.runs, run_json)},
+      {"objective", name(options.objective)},
+      {"seed", options.seed},
+      {"warm_up_requests", results.warm_up},
+      {"recommended", json::object{{"policy", recommended.policy},
+                                   {"capacity_bytes", recommended.capacity},
+                                   {"toml", format_toml(results)},
+                                   {"reliable", results.unreliable.empty()},
+                                   {"unreliable_because", text_or_null(results.unreliable)}}},
+      {"tunnelled_hosts", json_array(results.input.tunnelled_hosts, tunnelled_host_json)},
+      {"workload", workload_json(results)},
+      {"input", input_json(results)}};
   return json::serialize(out) + '\n';
 }
 

@@ -1,20 +1,27 @@
-// Parsers for a line in Squid's native format and in the common and combined formats. Each read_
-// function returns what is wrong with the line, or an empty string.
+// Parsers for a line in Squid's native format, and in the common log format and its relatives:
+// combined, vhost_combined and LanCache's. Each read_ function returns what is wrong with the line,
+// or an empty string.
 
 #include "log_line.hpp"
 
 #include <algorithm>
 
+#include <boost/container/static_vector.hpp>
+
 #include "sepia/util/text.hpp"
-#include "sepia/util/units.hpp"
 
 #include "calendar.hpp"
 
 namespace sepia::simulate {
 namespace {
 
-// Beyond any real response, and small enough that sums cannot overflow.
-constexpr std::uint64_t kLargestResponse = 1024 * kGiB;
+constexpr std::size_t kAbsent = std::string_view::npos;
+constexpr std::string_view kUnknownFormat =
+    "not in Squid's native, common or combined format, nor in Sepia's JSON or LanCache's";
+constexpr std::string_view kNoResultField = "the fourth field is not TAG/STATUS";
+
+// The first few fields of some part of a line.
+using LineFields = boost::container::static_vector<std::string_view, 32>;
 
 bool is_gap(char c) {
   return c == ' ' || c == '\t';
@@ -27,22 +34,48 @@ std::string_view take_field(std::string_view& rest) {
   return {start, end};
 }
 
+LineFields fields_of(std::string_view text) {
+  LineFields fields;
+  while (fields.size() < LineFields::capacity()) {
+    const std::string_view field = take_field(text);
+    if (field.empty()) break;
+    fields.push_back(field);
+  }
+  return fields;
+}
+
+bool is_bracketed(std::string_view text) {
+  return text.starts_with('[') && text.ends_with(']');
+}
+
+// A dash means no status, or no body.
 std::string_view read_status_and_size(std::string_view status, std::string_view bytes,
                                       LogLine& line) {
-  const std::optional<std::uint64_t> code = parse_unsigned(status);
+  const std::optional<std::uint64_t> code = parse_unsigned(status == "-" ? "0" : status);
   if (!code || *code > 999) return "the status is not a three-digit number";
-  const std::optional<std::uint64_t> size = parse_unsigned(bytes);
+  const std::optional<std::uint64_t> size = parse_unsigned(bytes == "-" ? "0" : bytes);
   if (!size || *size > kLargestResponse) return "the size is not a number of bytes";
   line.status = *code;
   line.bytes = *size;
   return {};
 }
 
-// time elapsed client tag/status bytes method URL user hierarchy/peer type
-std::string_view read_native(std::string_view rest, LogLine& line) {
+// With `log_mime_hdrs on`, Squid appends the headers, and writes each line end as \r\n.
+std::string_view logged_content_range(std::string_view headers) {
+  for (const std::string_view name : {"\\nContent-Range: bytes ", "\\ncontent-range: bytes "}) {
+    const std::size_t at = headers.find(name);
+    if (at == kAbsent) continue;
+    headers.remove_prefix(at + name.size());
+    return headers.substr(0, headers.find('\\'));
+  }
+  return {};
+}
+
+// What follows the time: elapsed client tag/status bytes method URL user hierarchy/peer type
+std::string_view read_native_fields(std::string_view rest, LogLine& line) {
   line.format = "native";
   take_field(rest);
-  take_field(rest);
+  line.client = take_field(rest);
   const std::string_view result = take_field(rest);
   const std::string_view bytes = take_field(rest);
   line.method = take_field(rest);
@@ -50,70 +83,210 @@ std::string_view read_native(std::string_view rest, LogLine& line) {
   // A field after the URL shows that the URL is whole.
   if (take_field(rest).empty()) return "too few fields";
   const std::size_t slash = result.find('/');
-  if (slash == std::string_view::npos) return "the fourth field is not TAG/STATUS";
+  if (slash == kAbsent) return kNoResultField;
   line.tag = result.substr(0, slash);
-  return read_status_and_size(result.substr(slash + 1), bytes, line);
+  const std::string_view problem = read_status_and_size(result.substr(slash + 1), bytes, line);
+  if (line.status == 206) line.range = logged_content_range(rest);
+  return problem;
+}
+
+std::string_view read_native(std::string_view text, LogLine& line) {
+  const std::optional<Time> time = parse_unix_time(take_field(text));
+  if (!time) return kUnknownFormat;
+  line.time = *time;
+  return read_native_fields(text, line);
+}
+
+// Such as TCP_MISS/200.
+bool is_result_field(std::string_view field) {
+  const std::size_t slash = field.find('/');
+  const auto is_tag_char = [](char c) { return (c >= 'A' && c <= 'Z') || c == '_' || c == ':'; };
+  return slash != kAbsent && slash > 0 &&
+         std::ranges::all_of(field.substr(0, slash), is_tag_char) &&
+         parse_unsigned(field.substr(slash + 1));
+}
+
+// The time that the first `count` fields end with. Any fields before it are a prefix.
+std::optional<Time> time_ending_at(const LineFields& fields, std::size_t count) {
+  const std::string_view last = fields[count - 1];
+  for (std::size_t first = 0; first < count; ++first) {
+    std::string_view text(fields[first].begin(), last.end());
+    if (is_bracketed(text)) text = text.substr(1, text.size() - 2);
+    if (const std::optional<Time> time = parse_log_date(text)) return time;
+  }
+  // A prefix may end in a colon with no space after it, as grep's does. A short number is more
+  // likely the end of a date that was not understood.
+  const std::string_view number = last.substr(last.rfind(':') + 1);
+  constexpr std::size_t kLeastDigits = 9;
+  return number.size() >= kLeastDigits ? parse_unix_time(number) : std::nullopt;
+}
+
+// The native format after a prefix, or with a date in place of the Unix time.
+std::string_view read_dated_native(std::string_view text, LogLine& line) {
+  const LineFields fields = fields_of(text);
+  for (std::size_t result = 3; result < fields.size(); ++result) {
+    if (!is_result_field(fields[result])) continue;
+    const std::optional<Time> time = time_ending_at(fields, result - 2);
+    if (!time) return "the time is neither Unix seconds nor a date like 13/Aug/2001:16:12:42 -0300";
+    line.time = *time;
+    return read_native_fields({fields[result - 2].begin(), text.end()}, line);
+  }
+  return kUnknownFormat;
 }
 
 // Where the quoted request ends. Squid does not escape a quote in a URL, so it is the first one
 // that a status follows.
 std::size_t find_request_end(std::string_view text) {
-  std::size_t at = text.find("\" ");
-  while (at != std::string_view::npos && (at + 2 == text.size() || !is_digit(text[at + 2]))) {
-    at = text.find("\" ", at + 1);
+  for (std::size_t at = text.find('"'); at != kAbsent; at = text.find('"', at + 1)) {
+    const std::size_t next = text.find_first_not_of(" \t", at + 1);
+    if (next != kAbsent && next > at + 1 && is_digit(text[next])) return at;
   }
-  return at;
+  return kAbsent;
 }
 
-// client ident user [date] "method URL version" status bytes ["referrer" "agent"] [tag:hierarchy]
-std::string_view read_common(std::string_view text, LogLine& line) {
-  const std::size_t date_end = text.find("] \"");
-  const std::size_t date_start = text.rfind('[', date_end);
-  if (date_end == std::string_view::npos || date_start == std::string_view::npos) {
-    return "not in Squid's native, common or combined format";
+// Whether the field before the client names a virtual host. It could also be the end of a prefix,
+// such as syslog's "nginx:" or a time.
+bool is_virtual_host(std::string_view field) {
+  const std::size_t colon = field.rfind(':');
+  if (colon != kAbsent && !parse_unsigned(field.substr(colon + 1))) return false;
+  const std::string_view name = field.substr(0, colon);
+  const auto is_name_char = [](char c) {
+    return is_alpha(c) || is_digit(c) || c == '.' || c == '-' || c == '_';
+  };
+  return is_bracketed(name) || (std::ranges::all_of(name, is_name_char) &&
+                                (colon != kAbsent || std::ranges::any_of(name, is_alpha)));
+}
+
+// What precedes the date: [prefix] [host[:port]] client ident user
+// or, from LanCache: [prefix] "[service]" client / forwarded-for - user
+void note_client_and_host(std::string_view text, LogLine& line) {
+  const LineFields fields = fields_of(text);
+  for (std::size_t i = 0; i + 2 < fields.size(); ++i) {
+    if (!is_bracketed(fields[i]) || fields[i + 2] != "/") continue;
+    line.format = "lancache";
+    line.body_only = true;
+    line.service = fields[i].substr(1, fields[i].size() - 2);
+    line.client = fields[i + 1];
+    return;
   }
+  if (fields.empty()) return;
+  // A user's name may have spaces, and the client may be a list of forwarded addresses.
+  std::size_t client = fields.size() - std::min<std::size_t>(fields.size(), 3);
+  const auto is_name = [](std::string_view field) { return field.find_first_of(".:") == kAbsent; };
+  for (std::size_t i = client; i > 0 && is_name(fields[i]); --i) {
+    if (fields[i] != "-") continue;
+    // This is the ident field, unless it belongs to a prefix.
+    if (i == client || !is_name(fields[i - 1])) client = i - 1;
+    break;
+  }
+  while (client > 0 && fields[client - 1].ends_with(',')) --client;
+  line.client = fields[client].substr(0, fields[client].find(','));
+  if (client > 0 && is_virtual_host(fields[client - 1])) line.host = fields[client - 1];
+}
+
+// What follows the size: ["referrer" "agent"] [tag:hierarchy]
+// or, from LanCache: "referrer" "agent" "cache status" "host" "range"
+void note_trailing_fields(std::string_view text, LogLine& line) {
+  if (line.format == "lancache") {
+    // nginx escapes quotes within a value.
+    const std::vector<std::string_view> pieces = split(text, '"');
+    const auto quoted = [&](std::size_t i) {
+      return 2 * i + 2 < pieces.size() ? pieces[2 * i + 1] : std::string_view();
+    };
+    line.tag = quoted(2);
+    line.host = quoted(3);
+    line.range = quoted(4);
+    return;
+  }
+  const std::size_t last_quote = text.rfind('"');
+  line.format = last_quote == kAbsent ? "common" : "combined";
+  if (last_quote != kAbsent) text.remove_prefix(last_quote + 1);
+  const std::string_view result = take_field(text);
+  line.tag = result.substr(0, result.find(':'));
+}
+
+// LanCache's log of the TLS connections that it passes through, after the date:
+// TCP status host bytes-sent bytes-received seconds
+std::string_view read_passed_through(std::string_view rest, LogLine& line) {
+  const LineFields fields = fields_of(rest);
+  if (fields.size() < 5) return "too few fields";
+  line.format = "lancache";
+  line.method = "CONNECT";
+  // The host is missing if the client named none.
+  const bool has_host = fields.size() > 5;
+  if (has_host) line.url = fields[2];
+  return read_status_and_size(fields[1], fields[has_host ? 3 : 2], line);
+}
+
+// ... [date] "method URL version" status bytes ...
+std::string_view read_common(std::string_view text, LogLine& line) {
+  std::size_t date_end = text.find(']');
+  std::string_view rest;
+  for (; date_end != kAbsent; date_end = text.find(']', date_end + 1)) {
+    rest = trim(text.substr(date_end + 1));
+    if (rest.starts_with('"') || rest.starts_with("TCP ")) break;
+  }
+  const std::size_t date_start = text.rfind('[', date_end);
+  if (date_end == kAbsent || date_start == kAbsent) return kUnknownFormat;
   const auto time = parse_log_date(text.substr(date_start + 1, date_end - date_start - 1));
   if (!time) return "the date is not like 13/Aug/2001:16:12:42 -0300";
   line.time = *time;
+  note_client_and_host(text.substr(0, date_start), line);
+  if (!rest.starts_with('"')) return read_passed_through(rest, line);
 
-  text.remove_prefix(date_end + 3);
-  const std::size_t request_end = find_request_end(text);
-  if (request_end == std::string_view::npos) return "no status follows the request";
-  std::string_view request = text.substr(0, request_end);
+  rest.remove_prefix(1);
+  const std::size_t request_end = find_request_end(rest);
+  if (request_end == kAbsent) return "no status follows the request";
+  std::string_view request = rest.substr(0, request_end);
   line.method = take_field(request);
-  line.url = trim(request.substr(0, request.rfind(" HTTP/")));
+  const std::size_t version = request.rfind("HTTP/");
+  const bool has_version = version != kAbsent && version > 0 && is_gap(request[version - 1]);
+  line.url = trim(has_version ? request.substr(0, version) : request);
   if (line.url.empty() && line.method == "GET") return "the request has no URL";
 
-  text.remove_prefix(request_end + 1);
-  const std::string_view status = take_field(text);
-  const std::string_view bytes = take_field(text);
-  const std::size_t last_quote = text.rfind('"');
-  line.format = last_quote == std::string_view::npos ? "common" : "combined";
-  if (last_quote != std::string_view::npos) text.remove_prefix(last_quote + 1);
-  const std::string_view result = take_field(text);
-  line.tag = result.substr(0, result.find(':'));
-  // A dash for the size means no body. That is malformed only for a 200.
-  return read_status_and_size(status, bytes == "-" && status != "200" ? "0" : bytes, line);
+  rest.remove_prefix(request_end + 1);
+  const std::string_view status = take_field(rest);
+  const std::string_view bytes = take_field(rest);
+  note_trailing_fields(rest, line);
+  return read_status_and_size(status, bytes, line);
 }
 
 }  // namespace
 
 LogLine parse_log_line(std::string_view text) {
-  LogLine line;
-  std::string_view rest = text;
-  if (const std::optional<Time> time = parse_unix_time(take_field(rest))) {
-    line.time = *time;
-    line.problem = read_native(rest, line);
-  } else {
-    line.problem = read_common(text, line);
+  if (trim(text).starts_with('{')) return parse_json_line(text);
+  // If no format fits, the first one that the line resembles names the problem.
+  std::string_view problem = kUnknownFormat;
+  for (const auto read : {read_native, read_common, read_dated_native}) {
+    LogLine line;
+    const std::string_view found = read(text, line);
+    if (found.empty()) return line;
+    const bool is_vague = problem == kUnknownFormat || problem == kNoResultField;
+    if (is_vague && found != kUnknownFormat) problem = found;
   }
-  return line;
+  const std::size_t json = text.find("{\"");
+  if (json != kAbsent && problem == kUnknownFormat) return parse_json_line(text.substr(json));
+  return {.problem = problem};
+}
+
+std::string_view object_key(const LogLine& line, std::string& buffer) {
+  if (!line.url.starts_with('/')) return line.url;
+  if (!line.service.empty()) {
+    // LanCache's own key, which is the same for all of a vendor's hosts and for every signature.
+    buffer.assign("http://").append(line.service);
+    return buffer.append(line.url.substr(0, line.url.find('?')));
+  }
+  if (line.host.empty()) return line.url;
+  std::string_view host = line.host;
+  const bool secure = host.ends_with(":443");
+  if (secure || host.ends_with(":80")) host = host.substr(0, host.rfind(':'));
+  return buffer.assign(secure ? "https://" : "http://").append(to_lower(host)).append(line.url);
 }
 
 bool is_hit_tag(std::string_view tag) {
-  return std::ranges::any_of(
-      std::initializer_list<std::string_view>{"_HIT", "_UNMODIFIED", "_FAIL_OLD"},
-      [&](std::string_view mark) { return tag.find(mark) != std::string_view::npos; });
+  const auto is_within = [&](std::string_view mark) { return tag.find(mark) != kAbsent; };
+  return is_within("_HIT") || is_within("_UNMODIFIED") || is_within("_FAIL_OLD") || tag == "HIT" ||
+         tag == "STALE" || tag == "UPDATING" || tag == "REVALIDATED";
 }
 
 }  // namespace sepia::simulate

@@ -21,21 +21,59 @@ struct ObjectStats {
   std::uint32_t url = 0;
   std::uint32_t references = 0;
   std::uint32_t transfers = 0;  // References other than 304s.
+  std::uint64_t unique_bytes = 0;
+  std::uint64_t transferred = 0;
 
-  std::uint64_t repeated_bytes() const { return size * (transfers - 1); }
+  std::uint64_t repeated_bytes() const { return transferred - std::min(size, transferred); }
 };
 
-// One for each object, smallest first.
+void sort_by_size(std::vector<ObjectStats>& objects) {
+  std::ranges::sort(objects, {},
+                    [](const ObjectStats& object) { return std::pair(object.size, object.url); });
+}
+
+// One for each object, smallest first. Ranges count as one transfer each time that they add up to
+// the object's size.
 std::vector<ObjectStats> objects_by_size(const Trace& trace) {
   std::vector<ObjectStats> by_size;
   by_size.reserve(trace.objects.size());
-  for (const Trace::Object& object : trace.objects) by_size.push_back({object.size, object.url});
-  for (const Trace::Request& request : trace.requests) {
-    ++by_size[request.object].references;
-    by_size[request.object].transfers += request.not_modified ? 0 : 1;
+  for (const Trace::Object& object : trace.objects) {
+    by_size.push_back({.size = object.size,
+                       .url = object.url,
+                       .unique_bytes = object.is_largest_version ? object.size : 0});
   }
-  std::ranges::sort(by_size, {},
-                    [](const ObjectStats& object) { return std::pair(object.size, object.url); });
+  for (const Trace::Request& request : trace.requests) {
+    ObjectStats& object = by_size[request.object];
+    if (request.not_modified) {
+      ++object.references;
+    } else {
+      ++object.transfers;
+      object.transferred += request.bytes;
+    }
+  }
+  for (ObjectStats& object : by_size) {
+    if (object.size > 0) {
+      object.transfers = static_cast<std::uint32_t>(
+          std::max(1LL, std::llround(ratio(object.transferred, object.size))));
+    }
+    object.references += object.transfers;
+  }
+  sort_by_size(by_size);
+  return by_size;
+}
+
+// The sizes of responses other than 304s, smallest first, each with its number of `transfers`.
+std::vector<ObjectStats> responses_by_size(const Trace& trace) {
+  std::vector<ObjectStats> by_size(trace.objects.size());
+  for (const Trace::Request& request : trace.requests) {
+    if (request.not_modified) continue;
+    ObjectStats& response =
+        trace.selection_of(request) != nullptr ? by_size.emplace_back() : by_size[request.object];
+    response.size = request.bytes;
+    ++response.transfers;
+  }
+  std::erase_if(by_size, [](const ObjectStats& response) { return response.transfers == 0; });
+  sort_by_size(by_size);
   return by_size;
 }
 
@@ -62,15 +100,21 @@ Profile::Sizes sizes_of(const std::vector<ObjectStats>& by_size, Weight weight) 
   return sizes;
 }
 
-std::vector<Profile::SizeBand> bands_of(const std::vector<ObjectStats>& by_size) {
-  std::vector<Profile::SizeBand> bands{{std::bit_floor(by_size.front().size)}};
-  for (const ObjectStats& object : by_size) {
-    while (bands.back().lower_bound < std::bit_floor(object.size)) {
-      bands.push_back({std::max<std::uint64_t>(2 * bands.back().lower_bound, 1)});
-    }
-    bands.back().objects.add(object.size);
-    bands.back().requests.count += object.transfers;
-    bands.back().requests.bytes += object.transfers * object.size;
+std::vector<Profile::SizeBand> bands_of(const std::vector<ObjectStats>& objects,
+                                        const std::vector<ObjectStats>& responses) {
+  const std::uint64_t smallest = std::min(objects.front().size, responses.front().size);
+  const std::uint64_t largest = std::max(objects.back().size, responses.back().size);
+  std::vector<Profile::SizeBand> bands{{std::bit_floor(smallest)}};
+  while (bands.back().lower_bound < std::bit_floor(largest)) {
+    bands.push_back({std::max<std::uint64_t>(2 * bands.back().lower_bound, 1)});
+  }
+  const auto band_of = [&](std::uint64_t size) -> Profile::SizeBand& {
+    return bands[std::bit_width(size) - std::bit_width(smallest)];
+  };
+  for (const ObjectStats& object : objects) band_of(object.size).objects.add(object.unique_bytes);
+  for (const ObjectStats& response : responses) {
+    band_of(response.size).requests.count += response.transfers;
+    band_of(response.size).requests.bytes += response.transfers * response.size;
   }
   return bands;
 }
@@ -127,7 +171,7 @@ std::vector<Profile::Repeated> heaviest_of(const Trace& trace,
   for (const ObjectStats& object : top) {
     if (object.repeated_bytes() == 0) break;
     heaviest.push_back({printable(trace.urls[object.url].substr(0, kShownUrlLength)), object.size,
-                        object.transfers});
+                        object.transfers, object.repeated_bytes()});
   }
   return heaviest;
 }
@@ -143,7 +187,13 @@ void add_request_order(const Trace& trace, std::size_t warm_up, Profile& profile
     profile.not_modified += request.not_modified ? 1 : 0;
     if (i < warm_up) continue;
     profile.counted.add(request.bytes);
-    if (is_repeat) profile.ceiling.add(request.bytes);
+    const Trace::Selection* selection = trace.selection_of(request);
+    if (is_repeat) {
+      const std::uint64_t repeated =
+          selection != nullptr ? selection->repeated_bytes : request.bytes;
+      profile.ceiling.bytes += repeated;
+      profile.ceiling.count += repeated == request.bytes ? 1 : 0;
+    }
     if (request.logged_hit) profile.logged_hits.add(request.bytes);
   }
 }
@@ -164,20 +214,22 @@ std::vector<bool> pack_greedily(const std::vector<ObjectStats>& by_size,
 
 Profile profile_of(const Trace& trace, std::size_t warm_up) {
   const std::vector<ObjectStats> by_size = objects_by_size(trace);
+  const std::vector<ObjectStats> responses = responses_by_size(trace);
   Profile profile{
       .first = trace.requests.front().time,
       .last = trace.requests.back().time,
       .urls = trace.urls.size(),
-      .requests = sizes_of(by_size, [](const ObjectStats& object) { return object.transfers; }),
+      .unique_bytes = trace.unique_bytes,
+      .requests = sizes_of(responses, [](const ObjectStats& object) { return object.transfers; }),
       .objects = sizes_of(by_size, [](const ObjectStats&) { return 1U; }),
-      .bands = bands_of(by_size),
+      .bands = bands_of(by_size, responses),
       .heaviest = heaviest_of(trace, by_size)};
   const Volume& all = profile.requests.volume;
-  profile.byte_split = byte_split_of(by_size, all);
-  profile.tail_index = tail_index_of(by_size, all.count);
+  profile.byte_split = byte_split_of(responses, all);
+  profile.tail_index = tail_index_of(responses, all.count);
   for (int i = 1; i < kSuggestedClasses; ++i) {
     profile.equal_byte_bounds.push_back(
-        size_at(by_size, all.bytes / kSuggestedClasses * i,
+        size_at(responses, all.bytes / kSuggestedClasses * i,
                 [](const ObjectStats& object) { return object.size * object.transfers; }));
   }
   if (profile.tail_index) {
@@ -186,7 +238,7 @@ Profile profile_of(const Trace& trace, std::size_t warm_up) {
         static_cast<double>(profile.objects.largest), kSuggestedClasses);
   }
   for (const ObjectStats& object : by_size) {
-    profile.by_references.at(std::min(object.references, 4U) - 1).add(object.size);
+    profile.by_references.at(std::min(object.references, 4U) - 1).add(object.unique_bytes);
   }
   add_request_order(trace, warm_up, profile);
   return profile;

@@ -10,11 +10,48 @@
 #include "sepia/simulate/output.hpp"
 #include "sepia/util/units.hpp"
 
+#include "figures.hpp"
+#include "log_line.hpp"
+
 namespace sepia::simulate {
 namespace {
 
-// How much of its disk budget the store gives to objects.
+// How much of its disk budget the store gives to objects, and what it keeps back from that.
 constexpr std::uint64_t kUsablePercent = 81;
+constexpr std::uint64_t kReservedBytes = 16 * kKiB;
+// What the store charges for an object besides its body: 200 bytes, and a usual URL and head.
+constexpr std::uint64_t kStoreOverhead = 768;
+
+constexpr std::uint64_t kLeastRequests = 100;
+// Below this share of both requests and bytes, repeats say nothing about a cache's size.
+constexpr double kLeastReuse = 0.01;
+// The sizes tried are too small if none reaches this share of what an unlimited cache would serve.
+constexpr double kLeastOfCeiling = 0.5;
+
+// The proxy's cache.size that holds what the run held, in whole MiB or GiB.
+std::uint64_t disk_budget_for(const Run& run, std::uint64_t simulated_overhead) {
+  const std::uint64_t uncharged = kStoreOverhead - std::min(kStoreOverhead, simulated_overhead);
+  const std::uint64_t room = run.capacity + run.most_objects * uncharged + kReservedBytes;
+  const std::uint64_t budget = (room / kUsablePercent + 1) * 100;
+  const std::uint64_t step = budget > 10 * kGiB ? kGiB : kMiB;
+  return (budget + step - 1) / step * step;
+}
+
+// Whether no size tried comes near an unlimited cache, on a ratio that the objective counts.
+bool are_all_too_small(const Results& results) {
+  Volume best;
+  for (const Run& run : results.runs) {
+    best = {std::max(best.count, run.total.hits.count), std::max(best.bytes, run.total.hits.bytes)};
+  }
+  const Profile& profile = results.profile;
+  const auto falls_short = [&](std::uint64_t Volume::* unit) {
+    return ratio(profile.ceiling.*unit, profile.counted.*unit) >= kLeastReuse &&
+           ratio(best.*unit, profile.ceiling.*unit) < kLeastOfCeiling;
+  };
+  const eviction::Objective objective = results.settings.eviction.objective;
+  return (objective != eviction::Objective::bytes && falls_short(&Volume::count)) ||
+         (objective != eviction::Objective::hits && falls_short(&Volume::bytes));
+}
 
 std::string toml_string(std::string_view text) {
   std::string out = "\"";
@@ -71,10 +108,28 @@ std::size_t recommend(const Results& results) {
   return chosen - results.runs.data();
 }
 
-std::uint64_t disk_budget_for(std::uint64_t capacity) {
-  const std::uint64_t budget = (capacity / kUsablePercent + 1) * 100;
-  const std::uint64_t step = budget > 10 * kGiB ? kGiB : kMiB;
-  return std::max<std::uint64_t>((budget + step - 1) / step, 1) * step;
+std::string why_unreliable(const Results& results) {
+  const Profile& profile = results.profile;
+  const Settings& settings = results.settings;
+  if (profile.counted.count < kLeastRequests) {
+    return fmt::format("it takes at least {} requests, and only {} could be counted",
+                       kLeastRequests, profile.counted.count);
+  }
+  const Measures unlimited{.requests = profile.counted, .hits = profile.ceiling};
+  if (score(unlimited, settings.eviction.objective) < kLeastReuse) {
+    return "hardly anything in the log is requested twice; replay a longer period";
+  }
+  if (are_all_too_small(results)) {
+    return fmt::format(
+        "every size tried is too small to serve half of what an unlimited cache would; try --size "
+        "with larger values, up to the unique bytes (100%, or {})",
+        format_size(profile.unique_bytes));
+  }
+  if (settings.shuffle_pages ||
+      settings.eviction.subject_order != eviction::Options().subject_order) {
+    return "the proxy has no setting like --shuffle-pages or --subject-order";
+  }
+  return {};
 }
 
 std::string format_toml(const Results& results) {
@@ -87,7 +142,15 @@ std::string format_toml(const Results& results) {
   };
 
   out += "[cache]\n";
-  set("size", toml_size(disk_budget_for(run.capacity)));
+  const std::uint64_t budget = disk_budget_for(run, results.settings.overhead);
+  set("size", toml_size(budget));
+  // By default the proxy stores no whole object above half its size. Once set, the limit applies to
+  // files in parts too, and a log need not show how long those are.
+  if (run.largest_whole > budget / 2) {
+    set("max_object_size",
+        toml_size(results.input.ranges.count > 0 ? std::max(budget, kLargestResponse) : budget));
+  }
+  if (!results.profiles.empty()) set("profiles", toml_array(results.profiles, toml_string));
   out += "\n[eviction]\n";
   set("policy", toml_string(run.policy));
   set("objective", toml_string(name(options.objective)));

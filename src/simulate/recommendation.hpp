@@ -3,6 +3,7 @@
 // How the simulator chooses the policy and cache size that it recommends.
 
 #include <cstdint>
+#include <string>
 
 #include "sepia/simulate/simulation.hpp"
 
@@ -17,7 +18,7 @@ double score(const Measures& measures, eviction::Objective objective);
 // Picks the policy with the best mean score over all sizes, then its size. Returns a run's index.
 std::size_t recommend(const Results& results);
 
-// The proxy's cache.size that leaves `capacity` bytes for objects, in whole MiB.
-std::uint64_t disk_budget_for(std::uint64_t capacity);
+// Why the recommended run is no basis for advice, or an empty string.
+std::string why_unreliable(const Results& results);
 
 }  // namespace sepia::simulate

@@ -7,6 +7,9 @@
 #include <cmath>
 #include <ctime>
 #include <limits>
+#include <map>
+
+#include <boost/unordered/unordered_flat_map.hpp>
 
 #include "sepia/eviction/policy.hpp"
 
@@ -30,6 +33,9 @@ std::uint64_t scaled(std::uint64_t bytes, double share) {
 
 // Stands in for the proxy: it offers objects to the policy, applies its decisions, and keeps the
 // counts.
+//
+// A file is stored either whole, or as an empty head and parts. The policy sees each of these as an
+// object of its own. The head has the URL's id, and the parts are lost with it.
 class SimulatedCache {
  public:
   SimulatedCache(const Trace& trace, const Pages& pages, const ReplayOptions& options)
@@ -54,36 +60,71 @@ class SimulatedCache {
     if (now == options_.warm_up) {
       for (Run::Partition& partition : run_.partitions) partition.measures = {};
     }
+    now_ = now;
     const Trace::Request& request = trace_.requests[now];
     const Trace::Object& object = trace_.objects[request.object];
-    Measures& measures = partition_of(object.size).measures;
+    const Trace::Selection* selection = trace_.selection_of(request);
+    StoredVersion& stored = stored_[object.url];
+    const bool is_stored = stored.object == request.object;
+    if (is_stored) use(id_of_url(object.url), stored.entry);
+
+    const bool in_parts =
+        is_stored ? files_.contains(object.url) : selection != nullptr && !selection->whole;
+    const std::uint64_t whole_size =
+        selection != nullptr && selection->whole ? request.bytes : object.size;
+    Measures& measures =
+        partition_of(in_parts ? std::min(request.bytes, kSliceSize) : whole_size).measures;
     measures.requests.add(request.bytes);
 
-    StoredVersion& stored = stored_[object.url];
-    if (stored.object == request.object) {
+    if (in_parts && selection != nullptr) {
+      if (!is_stored) store_version(request.object, 0, true);
+      const std::uint64_t found = serve_ranges(object.url, selection->ranges);
+      measures.hits.bytes += found;
+      measures.hits.count += is_stored && found == request.bytes ? 1 : 0;
+    } else if (is_stored) {
       measures.hits.add(request.bytes);
-      stored.last_use = now;
-      policy_->hit(id_of_url(object.url), eviction::Effort::full);
     } else if (!request.not_modified) {  // A 304 from the origin brings nothing to store.
-      store(request.object, now);
+      store_version(request.object, whole_size, false);
     }
   }
 
   Run finish() && {
+    const auto count = [&](const Entry& entry) {
+      partition_of(entry.size).measures.resident.add(entry.size);
+    };
     for (const StoredVersion& stored : stored_) {
-      if (stored.object == kNotStored) continue;
-      const std::uint64_t size = trace_.objects[stored.object].size;
-      partition_of(size).measures.resident.add(size);
+      if (stored.object != kNotStored) count(stored.entry);
+    }
+    for (const auto& [url, file] : files_) {
+      for (const auto& [offset, part] : file.parts) count(part.entry);
     }
     for (const Run::Partition& partition : run_.partitions) run_.total += partition.measures;
     return std::move(run_);
   }
 
  private:
-  struct StoredVersion {
-    std::uint32_t object = kNotStored;
+  // Something that the policy has admitted.
+  struct Entry {
+    std::uint64_t size = 0;
     std::uint32_t inserted = 0;
     std::uint32_t last_use = 0;
+  };
+  // A whole object or a head.
+  struct StoredVersion {
+    std::uint32_t object = kNotStored;
+    Entry entry;
+  };
+  struct Part {
+    ObjectId id = 0;
+    Entry entry;
+  };
+  struct FileInParts {
+    std::map<std::uint64_t, Part> parts;  // By offset. They do not overlap.
+    boost::unordered_flat_map<std::uint64_t, std::uint64_t> slice_numbers;  // For id_of_part().
+  };
+  struct PartPlace {
+    std::uint32_t url = 0;
+    std::uint64_t offset = 0;
   };
 
   Run::Partition& partition_of(std::uint64_t size) {
@@ -91,34 +132,87 @@ class SimulatedCache {
     return run_.partitions[std::ranges::upper_bound(bounds, size) - bounds.begin()];
   }
 
-  void store(std::uint32_t number, std::uint32_t now) {
-    const Trace::Object& object = trace_.objects[number];
-    Run::Partition& partition = partition_of(object.size);
-    Measures& measures = partition.measures;
-    StoredVersion& stored = stored_[object.url];
-    if (stored.object != kNotStored) drop(stored);  // An older version, which admit() replaces.
+  void use(ObjectId id, Entry& entry) {
+    entry.last_use = now_;
+    policy_->hit(id, eviction::Effort::full);
+  }
 
-    const eviction::Candidate candidate{.id = id_of_url(object.url),
-                                        .size = object.size,
+  void store_version(std::uint32_t object, std::uint64_t size, bool as_head) {
+    const std::uint32_t url = trace_.objects[object].url;
+    // An older version, which admit() replaces.
+    if (stored_[url].object != kNotStored) drop_version(url, false);
+    const eviction::Candidate candidate{.id = id_of_url(url),
+                                        .size = size,
                                         .overhead = options_.overhead,
-                                        .url = trace_.urls[object.url],
-                                        .page = pages_.find(object.url)};
+                                        .url = trace_.urls[url],
+                                        .page = as_head ? nullptr : pages_.find(url)};
+    if (!admit(candidate, as_head ? eviction::Occasion::forced : eviction::Occasion::miss)) return;
+    stored_[url] = {object, {size, now_, now_}};
+    if (as_head) files_.try_emplace(url);
+    run_.largest_whole = std::max(run_.largest_whole, size);
+    evict_victims();
+  }
+
+  // Returns how many of the bytes were stored. The gaps are fetched, and offered to the policy.
+  std::uint64_t serve_ranges(std::uint32_t url, const std::vector<http::ByteRange>& ranges) {
+    std::uint64_t found = 0;
+    for (const http::ByteRange& range : ranges) {
+      for (std::uint64_t at = range.offset; at < range.end();) {
+        // Storing a part may have evicted the head.
+        const auto file = files_.find(url);
+        if (file == files_.end()) return found;
+        std::map<std::uint64_t, Part>& parts = file->second.parts;
+        const auto next = parts.upper_bound(at);
+        std::uint64_t end = range.end();
+        if (const auto before = next == parts.begin() ? parts.end() : std::prev(next);
+            before != parts.end() && before->first + before->second.entry.size > at) {
+          end = std::min(end, before->first + before->second.entry.size);
+          use(before->second.id, before->second.entry);
+          found += end - at;
+        } else {
+          end = std::min(
+              {end, at - at % kSliceSize + kSliceSize, next == parts.end() ? end : next->first});
+          store_part(url, file->second, {at, end - at});
+        }
+        at = end;
+      }
+    }
+    return found;
+  }
+
+  void store_part(std::uint32_t url, FileInParts& file, http::ByteRange range) {
+    const auto [slice, is_new] = file.slice_numbers.try_emplace(range.offset / kSliceSize, slices_);
+    slices_ += is_new ? 1 : 0;
+    const eviction::Candidate candidate{.id = id_of_part(slice->second, range.offset),
+                                        .size = range.length,
+                                        .overhead = options_.overhead,
+                                        .url = trace_.urls[url]};
+    if (!admit(candidate, eviction::Occasion::miss)) return;
+    file.parts[range.offset] = {candidate.id, {range.length, now_, now_}};
+    part_places_[candidate.id] = {url, range.offset};
+    evict_victims();
+  }
+
+  // If this returns true, the caller must record the object and then call evict_victims().
+  bool admit(const eviction::Candidate& candidate, eviction::Occasion occasion) {
+    Run::Partition& partition = partition_of(candidate.size);
+    Measures& measures = partition.measures;
     victims_.clear();
-    const auto admission = policy_->admit(candidate, eviction::Occasion::miss, victims_);
+    const eviction::Admission admission = policy_->admit(candidate, occasion, victims_);
     if (admission != eviction::Admission::admitted) {
       ++(admission == eviction::Admission::too_large ? measures.too_large : measures.refused);
-      return;
+      return false;
     }
     ++measures.insertions;
-    stored = {number, now, now};
-    run_.used += object.size + options_.overhead;
-    if (victims_.empty()) return;
+    ++objects_;
+    run_.used += candidate.size + options_.overhead;
+    if (victims_.empty()) return true;
 
     if (run_.used <= run_.high_mark) measures.fragmentation_evictions += victims_.size();
     if (run_.low_mark < run_.high_mark) evict_to_low_mark(candidate, partition);
     ++measures.replacements;
     measures.displaced += victims_.size();
-    for (const ObjectId victim : victims_) count_eviction(stored_[url_of_id(victim)], now);
+    return true;
   }
 
   // A policy evicts only to make room. So the object that was just admitted is admitted again,
@@ -141,17 +235,43 @@ class SimulatedCache {
     policy_->admit(candidate, eviction::Occasion::restored, victims_);
   }
 
-  void count_eviction(StoredVersion& stored, std::uint32_t now) {
-    Measures& measures = partition_of(trace_.objects[stored.object].size).measures;
-    ++measures.evictions;
-    measures.residence_time += now - stored.inserted;
-    measures.idle_time += now - stored.last_use;
-    drop(stored);
+  void evict_victims() {
+    for (const ObjectId victim : victims_) {
+      if (const std::uint64_t url = url_of_id(victim); url < stored_.size()) {
+        drop_version(static_cast<std::uint32_t>(url), true);
+        continue;
+      }
+      // The part is already gone if its head was an earlier victim.
+      const auto place = part_places_.find(victim);
+      if (place == part_places_.end()) continue;
+      const auto part = files_.at(place->second.url).parts.extract(place->second.offset);
+      part_places_.erase(place);
+      release(part.mapped().entry, true);
+    }
+    run_.most_objects = std::max(run_.most_objects, objects_);
   }
 
-  void drop(StoredVersion& stored) {
-    run_.used -= trace_.objects[stored.object].size + options_.overhead;
-    stored.object = kNotStored;
+  void drop_version(std::uint32_t url, bool evicted) {
+    release(stored_[url].entry, evicted);
+    stored_[url].object = kNotStored;
+    const auto file = files_.find(url);
+    if (file == files_.end()) return;
+    for (const auto& [offset, part] : file->second.parts) {
+      policy_->remove(part.id);
+      part_places_.erase(part.id);
+      release(part.entry, evicted);
+    }
+    files_.erase(file);
+  }
+
+  void release(const Entry& entry, bool evicted) {
+    run_.used -= entry.size + options_.overhead;
+    --objects_;
+    if (!evicted) return;
+    Measures& measures = partition_of(entry.size).measures;
+    ++measures.evictions;
+    measures.residence_time += now_ - entry.inserted;
+    measures.idle_time += now_ - entry.last_use;
   }
 
   const Trace& trace_;
@@ -159,7 +279,12 @@ class SimulatedCache {
   const ReplayOptions& options_;
   Run run_;
   std::unique_ptr<eviction::Policy> policy_;
-  std::vector<StoredVersion> stored_;  // By URL.
+  std::vector<StoredVersion> stored_;                            // By URL.
+  boost::unordered_flat_map<std::uint32_t, FileInParts> files_;  // By URL, for each stored head.
+  boost::unordered_flat_map<ObjectId, PartPlace> part_places_;
+  std::uint64_t slices_ = 0;
+  std::uint64_t objects_ = 0;
+  std::uint32_t now_ = 0;
   std::vector<ObjectId> victims_;
 };
 

@@ -67,13 +67,6 @@ Html comparisons(const Results& results) {
     items += comparison_item("The proxy that wrote the log served", profile.logged_hits,
                              profile.counted);
   }
-  if (const std::uint64_t logged = logged_bytes(results); logged > profile.replayed.bytes) {
-    items += Html::fill(
-        "<li>These figures cover the <b>{}</b> of the logged bytes that could be replayed. "
-        "Tunnels, which cannot be cached, carry <b>{}</b>.</li>",
-        format_percent(ratio(profile.replayed.bytes, logged)),
-        format_percent(ratio(results.input.skipped_as(SkipReason::connect).bytes, logged)));
-  }
   items += Html::fill(
       "<li>A log does not say which responses were private or had expired, so a live cache will "
       "serve less. A longer log will call for a larger cache.</li>");
@@ -81,9 +74,19 @@ Html comparisons(const Results& results) {
 }
 
 Html summary_section(const Results& results) {
-  Html out;
+  const std::uint64_t logged = logged_bytes(results);
+  Html out = Html::fill(
+      "<p>These figures cover <b>{}</b> of the log's {}. Tunnels, which cannot be replayed, carry "
+      "<b>{}</b>.</p>",
+      format_part_of_whole(coverage(results)), format_size(logged),
+      format_part_of_whole(ratio(results.input.skipped_as(SkipReason::connect).bytes, logged)));
+  for (const std::string& note : notes_on(results))
+    out += Html::fill(R"(<p class="warning">{}</p>)", note);
   for (const std::string& warning : results.input.warnings) {
     out += Html::fill(R"(<p class="warning">Warning: {}.</p>)", warning);
+  }
+  if (!results.unreliable.empty()) {
+    return out += Html::fill(R"(<p class="warning">No advice: {}.</p>)", results.unreliable);
   }
   const eviction::Objective objective = results.settings.eviction.objective;
   out += Html::fill(
@@ -97,7 +100,7 @@ Html summary_section(const Results& results) {
                    html_panel("Settings to paste into sepia.toml",
                               Html::fill(R"(<pre class="paste">{}</pre>)", format_toml(results)),
                               "The size here is a disk budget, so it adds the room that the store "
-                              "needs to reclaim space."));
+                              "needs for headers and to reclaim space."));
 }
 
 struct ReportSection {

@@ -94,10 +94,9 @@ Html reuse_panel(const Profile& profile) {
   const Volume& once = profile.by_references[0];
   return html_panel(
       "Reuse", content,
-      fmt::format("No cache gains from a one-timer, an object requested once. The others take {} "
-                  "in all, and draw {} of the requests.",
-                  format_size(all.bytes - once.bytes),
-                  format_percent(1 - ratio(once.count, profile.replayed.count))));
+      fmt::format(
+          "No cache gains from a one-timer, an object requested once. The others take {} in all.",
+          format_size(profile.unique_bytes - once.bytes)));
 }
 
 Html heaviest_panel(const Profile& profile) {
@@ -106,12 +105,26 @@ Html heaviest_panel(const Profile& profile) {
   rows.reserve(profile.heaviest.size());
   for (const Profile::Repeated& object : profile.heaviest) {
     rows.push_back({Html::fill("<code>{}</code>", object.url), format_size(object.size),
-                    format_count(object.requests),
-                    format_size(object.size * (object.requests - 1))});
+                    format_count(object.requests), format_size(object.repeated_bytes)});
   }
   return html_panel("Objects with the most to save",
                     Html::fill(R"(<div class="urls">{}</div>)",
                                html_table({"URL", "Size", "Times", "To save"}, rows)));
+}
+
+Html tunnels_panel(const InputSummary& input) {
+  if (input.tunnelled_hosts.empty()) return {};
+  std::vector<HtmlRow> rows;
+  rows.reserve(input.tunnelled_hosts.size());
+  for (const TunnelledHost& host : input.tunnelled_hosts) {
+    rows.push_back({Html::fill("<code>{}</code>", host.host), format_size(host.most_saved),
+                    format_size(host.tunnels.bytes), format_count(host.tunnels.count),
+                    format_count(host.clients), host.profile});
+  }
+  return html_panel(
+      "Tunnelled hosts",
+      html_table({"Host", "Could save", "Tunnelled", "Tunnels", "Clients", "Profile"}, rows),
+      kTunnelBoundNote);
 }
 
 Html lines_panel(const Results& results) {
@@ -150,6 +163,7 @@ Html conditions_panel(const Results& results) {
            {"Pages analysed", results.pages_analysed + results.pages_failed > 0 ? pages : "none"},
            {"Changed objects",
             format_count(results.profile.objects.volume.count - results.profile.urls)},
+           {"Range requests", format_count(results.input.ranges.count)},
            {"304 responses", format_count(results.profile.not_modified)},
            {"Random seed", std::to_string(settings.eviction.seed)}}));
 }
@@ -161,9 +175,10 @@ Html workload_section(const Results& results) {
   Html out =
       Html::fill("<p>{} requests for {} objects, whose unique bytes add up to {}.</p>",
                  format_count(profile.replayed.count), format_count(profile.objects.volume.count),
-                 format_size(profile.objects.volume.bytes));
+                 format_size(profile.unique_bytes));
   out += html_pair(size_panel(profile), reuse_panel(profile));
-  return out += heaviest_panel(profile);
+  out += heaviest_panel(profile);
+  return out += tunnels_panel(results.input);
 }
 
 Html input_section(const Results& results) {

@@ -1,5 +1,4 @@
-// Builds a trace from logs: skips the lines that cannot be replayed, merges the files by time, and
-// detects when an object has changed.
+// Builds a trace from logs: skips the lines that cannot be replayed, and merges the files by time.
 
 #include "sepia/simulate/trace.hpp"
 
@@ -19,6 +18,8 @@
 #include "calendar.hpp"
 #include "line_reader.hpp"
 #include "log_line.hpp"
+#include "objects.hpp"
+#include "tunnels.hpp"
 
 namespace sepia::simulate {
 namespace {
@@ -36,14 +37,16 @@ constexpr std::array<SkipText, kSkipCount> kSkipTexts{{
     {"stripped_query", "with a stripped query"},
     {"dynamic", "dynamic URLs"},
     {"aborted", "aborted"},
-    {"other_status", "neither 200 nor 304"},
+    {"other_status", "not 200, 206 or 304"},
     {"unknown_size", "304 for an object of unknown size"},
+    {"background", "fetches that no client waited for"},
 }};
 
 constexpr std::size_t kShownBadLines = 5;
 constexpr std::size_t kShownLineLength = 200;
 constexpr std::uint64_t kLinesPerProgress = 65536;
-constexpr std::uint32_t kUnseen = std::numeric_limits<std::uint32_t>::max();
+constexpr std::uint32_t kMostRequests = std::numeric_limits<std::uint32_t>::max() - 1;
+constexpr std::size_t kHostsInError = 3;
 
 bool has(std::string_view text, std::string_view part) {
   return text.find(part) != std::string_view::npos;
@@ -54,22 +57,31 @@ bool looks_dynamic(std::string_view url) {
          url.ends_with(".count");
 }
 
-std::optional<SkipReason> reason_to_skip(const LogLine& line, const ReadOptions& options) {
+bool is_aborted(const LogLine& line) {
+  return has(line.tag, "_ABORTED") || has(line.tag, "_TIMEDOUT");
+}
+
+// An aborted 200 or 206 passes here, because the bytes that it did bring may be part of a download
+// in ranges.
+std::optional<SkipReason> reason_to_skip(const LogLine& line, std::string_view key,
+                                         const ReadOptions& options) {
   if ((options.from && line.time < *options.from) ||
       (options.until && line.time >= *options.until)) {
     return SkipReason::out_of_range;
   }
+  if (line.background) return SkipReason::background;
   if (has(line.tag, "DENIED") || line.status == 407) return SkipReason::denied;
   if (line.method == "CONNECT") return SkipReason::connect;
   if (line.method != "GET") return SkipReason::not_get;
   // Proxies strip queries from their logs by default, which would make different objects look like
   // one.
-  if (line.url.ends_with('?') && line.url.find('?') + 1 == line.url.size()) {
+  if (key.ends_with('?') && key.find('?') + 1 == key.size()) {
     return SkipReason::stripped_query;
   }
-  if (options.skip_dynamic && looks_dynamic(line.url)) return SkipReason::dynamic;
-  if (has(line.tag, "_ABORTED") || has(line.tag, "_TIMEDOUT")) return SkipReason::aborted;
-  if (line.status != 200 && line.status != 304) return SkipReason::other_status;
+  if (options.skip_dynamic && looks_dynamic(key)) return SkipReason::dynamic;
+  if (line.status == 200 || line.status == 206) return std::nullopt;
+  if (is_aborted(line)) return SkipReason::aborted;
+  if (line.status != 304) return SkipReason::other_status;
   return std::nullopt;
 }
 
@@ -82,14 +94,7 @@ std::string list_skips(const std::array<Volume, kSkipCount>& skipped) {
   return fmt::to_string(fmt::join(parts, ", "));
 }
 
-// A logged size includes headers, which `jitter` allows for. It may also include chunk framing,
-// which adds about 8 bytes in each 4 KiB.
-bool is_same_size(std::uint64_t known, std::uint64_t logged, std::uint64_t jitter) {
-  const std::uint64_t difference = std::max(known, logged) - std::min(known, logged);
-  return difference <= (jitter == 0 ? 0 : jitter + known / 500);
-}
-
-// Gathers the usable lines of all files, then puts them in order and tells versions apart.
+// Gathers the usable lines of all files, then puts them in order.
 class TraceBuilder {
  public:
   explicit TraceBuilder(const ReadOptions& options) : options_(options) {}
@@ -131,43 +136,19 @@ class TraceBuilder {
   }
 
   Trace finish() && {
-    Trace trace;
-    const std::vector<LoggedRequest> requests = merge_files();
-    std::vector<std::uint32_t> current(url_numbers_.size(), kUnseen);  // Each URL's latest object.
-    std::vector<const std::string*> texts(url_numbers_.size());
-    for (const auto& [url, number] : url_numbers_) texts[number] = &url;
+    LoggedRequests logged{.ranges = std::move(ranges_), .requests = merge_files()};
+    logged.urls.resize(url_numbers_.size());
+    for (const auto& [url, number] : url_numbers_) logged.urls[number] = &url;
 
-    trace.requests.reserve(requests.size());
-    for (const LoggedRequest& logged : requests) {
-      std::uint32_t& object = current[logged.url];
-      if (logged.not_modified && object == kUnseen) {
-        input_.skipped_as(SkipReason::unknown_size).add(logged.bytes);
-        continue;
-      }
-      if (object == kUnseen) {
-        trace.urls.push_back(*texts[logged.url]);
-        object = add_object(trace, trace.urls.size() - 1, logged.bytes);
-      } else if (is_new_version(logged, trace.objects[object])) {
-        object = add_object(trace, trace.objects[object].url, logged.bytes);
-      }
-      const std::uint64_t bytes = logged.not_modified ? logged.bytes : trace.objects[object].size;
-      trace.requests.push_back({logged.time, bytes, object, logged.not_modified, logged.hit});
-    }
-    if (trace.requests.empty()) refuse_empty_trace();
-    trace.input = std::move(input_);
+    input_.tunnelled_hosts = tunnels_.ranking();
+    input_.merged_hosts.assign(merged_hosts_.begin(), merged_hosts_.end());
+    Trace trace{.input = std::move(input_)};
+    resolve_objects(logged, options_.jitter, trace);
+    if (trace.requests.empty()) refuse_empty_trace(trace.input);
     return trace;
   }
 
  private:
-  struct LoggedRequest {
-    Time time;
-    std::uint64_t bytes = 0;
-    std::uint32_t url = 0;
-    bool not_modified = false;
-    bool modified = false;  // A revalidation found that the object had changed.
-    bool hit = false;
-    std::uint32_t sequence = 0;  // Breaks ties in time.
-  };
   struct FileRequests {
     std::string name;
     std::vector<LoggedRequest> requests;
@@ -176,18 +157,31 @@ class TraceBuilder {
   void add_line(const LogLine& line, FileRequests& from_file) {
     earliest_ = std::min(earliest_, line.time);
     latest_ = std::max(latest_, line.time);
-    if (const std::optional<SkipReason> reason = reason_to_skip(line, options_)) {
+    const std::string_view key = object_key(line, key_buffer_);
+    if (const std::optional<SkipReason> reason = reason_to_skip(line, key, options_)) {
       input_.skipped_as(*reason).add(line.bytes);
+      if (reason == SkipReason::connect) tunnels_.add(line);
       return;
     }
-    if (++usable_ == kUnseen) throw Error("the logs hold more than {} requests", kUnseen - 1);
-    auto found = url_numbers_.find(line.url);
+    if (++usable_ > kMostRequests)
+      throw Error("the logs hold more than {} requests", kMostRequests);
+    auto found = url_numbers_.find(key);
     if (found == url_numbers_.end()) {
-      found = url_numbers_.emplace(line.url, static_cast<std::uint32_t>(url_numbers_.size())).first;
+      found = url_numbers_.emplace(key, static_cast<std::uint32_t>(url_numbers_.size())).first;
     }
-    from_file.requests.push_back({line.time, line.bytes, found->second, line.status == 304,
-                                  has(line.tag, "REFRESH_MODIFIED") && !has(line.tag, "_CF_"),
-                                  is_hit_tag(line.tag)});
+    from_file.requests.push_back(
+        {.time = line.time,
+         .bytes = line.bytes,
+         .url = found->second,
+         .ranges = static_cast<std::uint32_t>(ranges_.size()),
+         .status = static_cast<std::uint16_t>(line.status),
+         .modified = has(line.tag, "REFRESH_MODIFIED") && !has(line.tag, "_CF_"),
+         .hit = is_hit_tag(line.tag),
+         .aborted = is_aborted(line),
+         .body_only = line.body_only,
+         .hides_aborts = line.format == "lancache"});
+    if (line.status == 206) ranges_.push_back(LoggedRanges::of(line));
+    if (!line.service.empty()) merged_hosts_.insert(host_name(line.host));
   }
 
   // Requests with the same time keep their order within a file. Files are ordered by the times that
@@ -213,41 +207,37 @@ class TraceBuilder {
     return all;
   }
 
-  bool is_new_version(const LoggedRequest& logged, const Trace::Object& known) const {
-    if (logged.not_modified) return false;
-    return logged.modified || !is_same_size(known.size, logged.bytes, options_.jitter);
-  }
-
-  static std::uint32_t add_object(Trace& trace, std::size_t url, std::uint64_t size) {
-    trace.objects.push_back({size, static_cast<std::uint32_t>(url)});
-    trace.unique_bytes += size;
-    return static_cast<std::uint32_t>(trace.objects.size() - 1);
-  }
-
   void warn(const InputSummary::File& file, std::string_view what) {
     input_.warnings.push_back(fmt::format("{} {}", file.name, what));
   }
 
-  [[noreturn]] void refuse_empty_trace() const {
-    std::string why = list_skips(input_.skipped);
-    if (why.empty()) why = fmt::to_string(fmt::join(input_.warnings, "; "));
-    if (input_.skipped_as(SkipReason::out_of_range).count > 0) {
+  [[noreturn]] void refuse_empty_trace(const InputSummary& input) const {
+    std::string why = list_skips(input.skipped);
+    if (why.empty()) why = fmt::to_string(fmt::join(input.warnings, "; "));
+    if (input.skipped_as(SkipReason::out_of_range).count > 0) {
       why +=
           fmt::format("; the lines run from {} to {}", format_iso(earliest_), format_iso(latest_));
     }
-    if (input_.skipped_as(SkipReason::stripped_query).count > 0) {
-      why +=
-          "; to log queries, set `strip_query_terms off` in Squid or `log.strip_query = false` in "
-          "Sepia";
+    if (input.skipped_as(SkipReason::stripped_query).count > 0)
+      why += fmt::format("; {}", kHowToLogQueries);
+    for (std::size_t i = 0; i < std::min(input.tunnelled_hosts.size(), kHostsInError); ++i) {
+      const TunnelledHost& host = input.tunnelled_hosts[i];
+      if (host.most_saved == 0) break;
+      why += fmt::format("{} {} of {}", i == 0 ? "; decryption could save at most" : ",",
+                         format_size(host.most_saved), host.host);
     }
     throw Error("no usable line in {}: {}",
-                input_.files.size() == 1 ? input_.files.front().name : "the logs", why);
+                input.files.size() == 1 ? input.files.front().name : "the logs", why);
   }
 
   const ReadOptions& options_;
   InputSummary input_;
   boost::unordered_flat_map<std::string, std::uint32_t, StringHash, std::equal_to<>> url_numbers_;
+  std::string key_buffer_;
   std::vector<FileRequests> files_;
+  std::vector<LoggedRanges> ranges_;
+  TunnelCounter tunnels_;
+  std::set<std::string> merged_hosts_;
   std::uint64_t usable_ = 0;
   Time earliest_ = Time::max();
   Time latest_ = Time::min();

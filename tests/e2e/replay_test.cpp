@@ -1,5 +1,5 @@
-// Sends one trace through the running proxy and through `sepia simulate`, and checks that their hit
-// ratios agree.
+// Sends the same requests through the running proxy and through `sepia simulate`, and checks that
+// their hit ratios agree, also under the settings that the simulator recommends.
 
 #include <cmath>
 #include <random>

@@ -25,17 +25,19 @@ struct Profile {
   struct SizeBand {
     std::uint64_t lower_bound = 0;
     Volume requests;
-    Volume objects;
+    Volume objects;  // Its bytes are those that count as unique.
   };
   struct Repeated {
     std::string url;  // Printable ASCII.
     std::uint64_t size = 0;
     std::uint64_t requests = 0;
+    std::uint64_t repeated_bytes = 0;
   };
 
   Time first;
   Time last;
   std::uint64_t urls = 0;
+  std::uint64_t unique_bytes = 0;
   Volume replayed;  // Every request, with 304s and the warm-up.
   std::uint64_t not_modified = 0;
   Sizes requests;
@@ -51,7 +53,8 @@ struct Profile {
   std::vector<std::uint64_t> equal_byte_bounds;
   std::vector<double> modelled_bounds;
 
-  // Objects requested once, twice, three times, and more often.
+  // Objects requested once, twice, three times, and more often, with their unique bytes. For a file
+  // in ranges, that is how often its bytes were requested on average.
   std::array<Volume, 4> by_references{};
   // Distinct objects seen after each hundredth of the requests.
   std::vector<std::uint64_t> locality;

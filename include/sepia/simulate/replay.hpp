@@ -27,6 +27,7 @@ struct ReplayOptions {
 // Murta's measures, for a whole cache or one size class. Times are counted in requests.
 struct Measures {
   Volume requests;
+  // Requests that were answered wholly from the cache, and all the bytes that came from it.
   Volume hits;
   Volume resident;  // At the end.
   std::uint64_t insertions = 0;
@@ -64,7 +65,9 @@ struct Run {
   std::uint64_t capacity = 0;
   std::uint64_t high_mark = 0;
   std::uint64_t low_mark = 0;
-  std::uint64_t used = 0;  // At the end, with overheads.
+  std::uint64_t used = 0;           // At the end, with overheads.
+  std::uint64_t most_objects = 0;   // The most that were stored at one time.
+  std::uint64_t largest_whole = 0;  // The largest object that was stored whole.
   Measures total;
   std::vector<Partition> partitions;
   double cpu_seconds = 0;

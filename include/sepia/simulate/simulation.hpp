@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -15,6 +16,12 @@
 #include "sepia/simulate/trace.hpp"
 
 namespace sepia::simulate {
+
+// What the proxy's built-in download profiles say of one host.
+struct HostProfile {
+  std::string name;            // Empty if no profile covers the host.
+  bool never_decrypt = false;  // Its clients refuse a certificate other than the vendor's.
+};
 
 struct Settings {
   std::vector<std::string> logs;
@@ -36,6 +43,8 @@ struct Settings {
   double low_mark = 1;
   std::uint32_t overhead = 0;
   unsigned jobs = 1;
+
+  std::function<HostProfile(std::string_view host)> profile_of_host;  // May be empty.
 };
 
 struct Results {
@@ -49,6 +58,9 @@ struct Results {
   std::vector<double> overlaps;           // objective_overlap() at each.
   std::vector<Run> runs;                  // By policy, then by capacity.
   std::size_t recommended = 0;            // Index into `runs`.
+
+  std::string unreliable;             // Why that run is no basis for advice. Empty if it is one.
+  std::vector<std::string> profiles;  // The download profiles that the figures depend on.
 
   const Run& run(std::size_t policy, std::size_t capacity) const {
     return runs.at(policy * capacities.size() + capacity);

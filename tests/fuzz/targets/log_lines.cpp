@@ -7,6 +7,7 @@
 #include <fmt/format.h>
 #include <sys/mman.h>
 
+#include "sepia/simulate/profile.hpp"
 #include "sepia/simulate/trace.hpp"
 #include "sepia/util/error.hpp"
 #include "sepia/util/percent.hpp"
@@ -29,9 +30,13 @@ using telemetry::Outcome;
 void check_read_line(std::string_view text) {
   const simulate::LogLine line = simulate::parse_log_line(text);
   if (!line.problem.empty()) return;
-  require(lies_within(line.tag, text) && lies_within(line.method, text) &&
-              lies_within(line.url, text) && line.status <= 999,
-          "a line's fields come from the line");
+  for (const std::string_view field :
+       {line.client, line.tag, line.url, line.host, line.service, line.range}) {
+    require(line.decoded || lies_within(field, text), "a line's fields come from the line");
+  }
+  require(line.decoded || line.method == "CONNECT" || lies_within(line.method, text),
+          "so does its method");
+  require(line.status <= 999 && line.bytes <= simulate::kLargestResponse, "numbers are in range");
   require(is_printable(simulate::format_iso(line.time)), "a line's time can be shown");
 }
 
@@ -58,6 +63,17 @@ void check_trace(const simulate::Trace& trace) {
     require(request.object < trace.objects.size() &&
                 trace.objects[request.object].url < trace.urls.size(),
             "a request has an object and a URL");
+    const simulate::Trace::Selection* selection = trace.selection_of(request);
+    if (selection == nullptr) continue;
+    std::uint64_t bytes = 0;
+    for (const http::ByteRange& range : selection->ranges) bytes += range.length;
+    require(bytes == request.bytes && selection->repeated_bytes <= bytes, "ranges add up");
+  }
+  const simulate::Profile profile = simulate::profile_of(trace);
+  require(profile.ceiling.bytes + profile.unique_bytes <= profile.replayed.bytes,
+          "no byte is both new and a repeat");
+  for (const auto& host : trace.input.tunnelled_hosts) {
+    require(is_printable(host.host) && host.most_saved < host.tunnels.bytes, "a host can be shown");
   }
   for (const auto& bad : trace.input.bad_lines) require(is_printable(bad.text), "can be shown");
 }
@@ -140,6 +156,11 @@ void check_json_line(std::string_view text, const Outcome& outcome) {
   require(object.size() == usual_keys && object.at("status") == outcome.status &&
               object.at("bytes_sent") == outcome.bytes_sent,
           "no text forges a JSON member");
+  const simulate::LogLine line = simulate::parse_log_line(text);
+  require(line.problem.empty() || outcome.url.empty(), "our reader takes our JSON");
+  require(!line.problem.empty() || (line.format == "json" && line.time == outcome.ended &&
+                                    line.status == outcome.status && !line.background),
+          "the JSON reads back");
 }
 
 void check_written_lines(const Outcome& outcome) {
@@ -176,7 +197,23 @@ std::vector<std::string> log_seeds() {
   for (const char c : native) utf16 += {c, '\0'};
   const std::string numbers = "1~~1700000000042~~12~~200~~900~~";
   const std::string quotes(700, '"');
+  const std::string lancache =
+      R"([games] 192.0.2.1 / - - - [13/Aug/2001:16:12:42 -0300] "GET /f HTTP/1.1" 206 90 "-" "-" )"
+      R"("HIT" "a.test" "bytes=10-99,-5")";
+  const std::string json =
+      R"({"time":"2001-08-13T19:12:42.042Z","method":"GET","url":"http://games/f","result":"TCP_MISS",)"
+      R"("status":206,"body_bytes":50,"range":"0-49/100"})";
+  const std::string syslog =
+      "Aug 13 19:12:42 gw squid[1]: 13/Aug/2001:16:12:42 -0300 1 ::1 TCP_MISS/206 70 GET "
+      "http://games/f - -";
+  const std::string tunnel = "192.0.2.1 [13/Aug/2001:16:12:42 -0300] TCP 200 a.test 900 10 0.5";
   return {native,
+          lancache,
+          json,
+          syslog,
+          tunnel,
+          "a.test:80 " + combined,
+          "file~~" + fmt::format("{}\n{}\n{}\n{}\n", json, lancache, syslog, tunnel),
           common,
           combined,
           "file~~" + log,
@@ -214,6 +251,9 @@ Target log_lines() {
                 "TCP_REFRESH_MODIFIED/200",
                 "_ABORTED",
                 "/304",
+                "/206",
+                "bytes=",
+                "1099511627776",
                 "+05:30",
                 "29/Feb/0000",
                 "253402300799",

@@ -81,9 +81,13 @@ TEST_F(Command, PrintsATableAndWritesAReport) {
   EXPECT_THAT(out_, ContainsRegex("100 B +62.5% +lru +11.1% +26.9% +70 B"));
   EXPECT_THAT(out_, HasSubstr("1 CONNECT tunnels (2 KiB)"));
   EXPECT_THAT(out_, HasSubstr("b.log:2: "));
+  EXPECT_THAT(out_, HasSubstr("No advice"));
+
+  dir_.write("long.log", repeated(test::read_file(dir_ / "a.log"), 20));
+  ASSERT_EQ(run("long.log --size 200 --no-links --report report.html"), 0) << err_;
   EXPECT_THAT(out_, HasSubstr("links = false"));
   const std::string report = test::read_file(dir_ / "report.html");
-  for (const char* part : {"<svg", "Performance map", "ceiling 44.4%", "[eviction]"}) {
+  for (const char* part : {"<svg", "Performance map", "ceiling 97.2%", "[eviction]"}) {
     EXPECT_THAT(report, HasSubstr(part));
   }
 }

@@ -192,7 +192,9 @@ TEST_F(Simulation, DegenerateLogsGiveFiniteFigures) {
   settings_.policies = {"sepia", "lru"};
   for (const std::string& log :
        {native(0, "a", 0), native(0, "a", 0) + native(0, "a", 0), native(0, "a", 1024 * kGiB),
-        native(0, "a", 1) + native(0, "a", 1), generated_log(200)}) {
+        native(0, "a", 1) + native(0, "a", 1), generated_log(200), repeated(native(0, "a", 0), 200),
+        native(0, "a", 0) + native(0, "a", 5, "TCP_MISS/206"),
+        json_range("a", 5, 6, 1024 * kGiB)}) {
     const Results results = run_on(log);
     for (const std::string& text :
          {format_table(results), format_json(results), format_report(results)}) {

@@ -24,6 +24,28 @@ inline std::string native(int second, std::string_view url, std::uint64_t bytes,
                      1'700'000'000 + second, result, bytes, method, url);
 }
 
+// A line of Sepia's JSON log. `more` is further members, each with a comma before it.
+inline std::string sepia_json(std::string_view url, int status, std::uint64_t body_bytes,
+                              std::string_view more = "", std::string_view result = "TCP_MISS") {
+  return fmt::format(R"({{"time":"2023-11-14T22:13:20.042Z","client":"192.0.2.7","method":"GET",)"
+                     R"("url":"{}","result":"{}","status":{},"bytes_sent":{},"body_bytes":{}{}}})"
+                     "\n",
+                     url, result, status, body_bytes + 300, body_bytes, more);
+}
+
+// Such a line for the bytes from `first` up to `end`, of a file of `total` bytes.
+inline std::string json_range(std::string_view url, std::uint64_t first, std::uint64_t end,
+                              std::uint64_t total) {
+  return sepia_json(url, 206, end - first,
+                    fmt::format(R"(,"range":"{}-{}/{}")", first, end - 1, total));
+}
+
+inline std::string repeated(std::string_view text, int times) {
+  std::string out;
+  while (times-- > 0) out += text;
+  return out;
+}
+
 // One request a second, for the object that each letter names.
 inline std::string log_of(std::string_view letters, const std::map<char, std::uint64_t>& sizes) {
   std::string log;

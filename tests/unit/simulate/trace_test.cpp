@@ -130,14 +130,15 @@ TEST(Trace, TakesUrlsAsOpaqueKeys) {
 }
 
 TEST(Trace, CountsWhatItSkipsByReason) {
-  const std::string log = native(0, "early", 1) + native(10, "ok", 1) + "rubbish\n" +
+  const std::string log = native(-10, "early", 1) + native(10, "ok", 1) + "rubbish\n" +
                           native(10, "a:443", 2, "TCP_DENIED/403", "CONNECT") +
                           native(10, "a:443", 3, "TCP_TUNNEL/200", "CONNECT") +
                           native(10, "a", 4, "TCP_MISS/200", "POST") + native(10, "a?", 5) +
                           native(10, "a?b", 6) + native(10, "a", 7, "TCP_MISS_ABORTED/200") +
-                          native(10, "a", 8, "TCP_MISS/206") +
-                          native(10, "a", 9, "TCP_IMS_HIT/304");
-  const Trace trace = trace_of(log, {.from = parse_unix_time("1700000010"), .skip_dynamic = true});
+                          native(10, "a", 8, "TCP_MISS/404") +
+                          native(10, "a", 9, "TCP_IMS_HIT/304") +
+                          sepia_json("a", 200, 10, R"(,"initiator":"prefetch")");
+  const Trace trace = trace_of(log, {.from = parse_unix_time("1700000000"), .skip_dynamic = true});
   EXPECT_THAT(requests_in(trace), ElementsAre("ok 1*"));
   // Each line above has its reason's number as its size.
   for (std::size_t reason = 0; reason < kSkipCount; ++reason) {
@@ -171,14 +172,15 @@ TEST(Trace, TellsChangedObjectsFromJitterAnd304s) {
   const Trace trace = trace_of(log);
   EXPECT_THAT(requests_in(trace), ElementsAre("a 5000*", "a 5000", "a 5000", "a 280", "a 5000",
                                               "a 7000*", "a 7000*", "a 7000"));
-  EXPECT_EQ(trace.unique_bytes, 19000);
+  EXPECT_EQ(trace.unique_bytes, 7000);
   EXPECT_EQ(trace_of(log, {.jitter = 0}).objects.size(), 6);
 }
 
 TEST(Trace, SaysWhyNothingIsUsable) {
   EXPECT_THAT([] { trace_of(""); }, fails_with("access.log is empty"));
   EXPECT_THAT([] { trace_of("\n{\"url\": 1}\n"); },
-              fails_with("line 2 is malformed (not in Squid"));
+              fails_with("line 2 is malformed (the JSON is neither"));
+  EXPECT_THAT([] { trace_of("rubbish"); }, fails_with("line 1 is malformed (not in Squid"));
   EXPECT_THAT([] { trace_of(native(0, "a:443", 1, "TCP_TUNNEL/200", "CONNECT")); },
               fails_with("1 CONNECT tunnels"));
   EXPECT_THAT([] { trace_of(native(0, "a?", 1)); }, fails_with("strip_query_terms off"));
