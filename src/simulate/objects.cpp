@@ -16,22 +16,53 @@ namespace sepia::simulate {
 namespace {
 
 constexpr std::uint32_t kNoObject = std::numeric_limits<std::uint32_t>::max();
-// A client that returns to a file after this long is taken to start a new download.
-constexpr Duration kDownloadPause = std::chrono::hours(1);
 
 using ByteSet = boost::icl::interval_set<std::uint64_t>;
 
+// One client's way through a file, where the log does not place its ranges. The client is assumed
+// to read from the start, and to ask for no byte twice. Equal sizes do not show a repeat, since
+// many clients ask for ranges of one fixed size.
+class EstimatedDownload {
+ public:
+  http::ByteRange next_range(const LoggedRequest& request, std::uint64_t file_length) {
+    if (starts_again(request) || next_ >= file_length) *this = EstimatedDownload();
+    if (requests_++ == 0) first_size_ = request.bytes;
+    const std::uint64_t difference =
+        std::max(request.bytes, first_size_) - std::min(request.bytes, first_size_);
+    like_first_ += difference <= kHeaderVariation ? 1 : 0;
+    last_request_ = request.time;
+
+    const std::uint64_t size = std::min(request.bytes, file_length);
+    const http::ByteRange range{std::min(next_, file_length - size), size};
+    next_ = range.end();
+    return range;
+  }
+
+ private:
+  static constexpr Duration kPause = std::chrono::hours(1);
+  // The headers of equally long ranges differ in the digits of Content-Range.
+  static constexpr std::uint64_t kHeaderVariation = 64;
+
+  // True after a long pause, or when the first size returns and is not the client's usual one.
+  bool starts_again(const LoggedRequest& request) const {
+    return request.time - last_request_ > kPause ||
+           (request.bytes == first_size_ && 2 * like_first_ <= requests_);
+  }
+
+  std::uint64_t next_ = 0;
+  std::uint64_t first_size_ = 0;
+  std::uint64_t requests_ = 0;
+  std::uint64_t like_first_ = 0;  // Requests of about the first size.
+  Time last_request_;
+};
+
 // What is known of the current version of a URL that is requested in ranges.
 struct RangedFile {
-  struct Download {
-    std::uint64_t next = 0;
-    Time last_request;
-  };
   std::optional<std::uint64_t> length;
   std::uint64_t logged_end = 0;  // The end of the furthest range that was logged, not estimated.
   ByteSet requested;
 
-  boost::unordered_flat_map<std::uint64_t, Download> downloads;  // By client, for estimates.
+  boost::unordered_flat_map<std::uint64_t, EstimatedDownload> downloads;  // By client.
 };
 
 class ObjectResolver {
@@ -100,7 +131,8 @@ class ObjectResolver {
     std::vector<http::ByteRange> ranges = logged_ranges(request, logged, file);
     const bool estimated = ranges.empty();
     if (estimated) {
-      ranges = {estimate_range(request, file.downloads[logged.client], file.length)};
+      ranges = {file.downloads[logged.client].next_range(request,
+                                                         file.length.value_or(kLargestResponse))};
     } else {
       const std::uint64_t end = std::ranges::max(ranges, {}, &http::ByteRange::end).end();
       if (file.length && end > *file.length) {
@@ -132,21 +164,6 @@ class ObjectResolver {
     }
     std::erase_if(ranges, [](const http::ByteRange& range) { return range.length == 0; });
     return ranges;
-  }
-
-  // Assumes that each client reads a file from its start, and asks for no byte twice. Sizes alone
-  // cannot tell ranges apart, since many clients ask for ranges of one fixed size.
-  static http::ByteRange estimate_range(const LoggedRequest& request,
-                                        RangedFile::Download& download,
-                                        std::optional<std::uint64_t> length) {
-    if (request.time - download.last_request > kDownloadPause) download.next = 0;
-    download.last_request = request.time;
-    const std::uint64_t file_length = length.value_or(kLargestResponse);
-    const std::uint64_t size = std::min(request.bytes, file_length);
-    if (download.next >= file_length) download.next = 0;
-    const http::ByteRange range{std::min(download.next, file_length - size), size};
-    download.next = range.end();
-    return range;
   }
 
   // Starts a new version unless the request fits the current one. `length` is what it says of the

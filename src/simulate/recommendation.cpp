@@ -26,7 +26,8 @@ constexpr std::uint64_t kLeastRequests = 100;
 // Below this share of both requests and bytes, repeats say nothing about a cache's size.
 constexpr double kLeastReuse = 0.01;
 // The sizes tried are too small if none reaches this share of what an unlimited cache would serve.
-constexpr double kLeastOfCeiling = 0.5;
+// It is above 64%, which is what the largest default size can keep of a download that is repeated.
+constexpr double kLeastOfCeiling = 2.0 / 3;
 
 // The proxy's cache.size that holds what the run held, in whole MiB or GiB.
 std::uint64_t disk_budget_for(const Run& run, std::uint64_t simulated_overhead) {
@@ -121,8 +122,8 @@ std::string why_unreliable(const Results& results) {
   }
   if (are_all_too_small(results)) {
     return fmt::format(
-        "every size tried is too small to serve half of what an unlimited cache would; try --size "
-        "with larger values, up to the unique bytes (100%, or {})",
+        "every size tried is too small to serve two thirds of what an unlimited cache would; try a "
+        "larger --size, up to the unique bytes (100%, or {})",
         format_size(profile.unique_bytes));
   }
   if (settings.shuffle_pages ||

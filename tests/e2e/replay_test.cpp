@@ -76,5 +76,37 @@ TEST_P(Replay, TheLiveHitRatioIsWithinOnePointOfTheSimulators) {
 INSTANTIATE_TEST_SUITE_P(Policies, Replay, testing::Values("lru", "gdsf", "sepia"),
                          [](const auto& policy) { return std::string(policy.param); });
 
+// The log is the proxy's own JSON. The large file takes more than half of the recommended size.
+TEST(ReplayAdvice, TheProxyReachesTheRecommendedRunsFigures) {
+  Origin origin;
+  origin.on("/large", response(200, "Cache-Control: max-age=86400\r\n", pattern(4'000'000)));
+  origin.on("", response(200, "Cache-Control: max-age=86400\r\n", "small"));
+  const auto send_requests = [&](SepiaProcess& sepia) {
+    for (int i = 0; i < 120; ++i) {
+      const Message reply =
+          sepia.get(origin.url(i % 20 == 0 ? "/large" : fmt::format("/{}", i % 7)));
+      ASSERT_TRUE(reply.status() == 200 && reply.complete);
+      if (!is_hit(reply)) settled_statistics(sepia);
+    }
+  };
+  const TempDir files;
+  SepiaProcess logging(files / "first", {"--set", "log.format=json"});
+  send_requests(logging);
+  ASSERT_EQ(logging.stop(), 0);
+
+  const std::string table =
+      output_of({SEPIA_BINARY, "simulate", files.write("access.log", logging.output()), "--policy",
+                 "sepia", "--size", "50%,100%"});
+  const std::size_t settings = table.find("# Recommended");
+  ASSERT_NE(settings, std::string::npos) << table;
+  EXPECT_EQ(lines_of(table, "Objects   8 ").size(), 1) << table;
+
+  SepiaProcess advised(files / "second",
+                       {"--config", files.write("sepia.toml", table.substr(settings))});
+  const std::size_t before = origin.count();
+  send_requests(advised);
+  EXPECT_EQ(origin.count() - before, 8) << "each object is fetched once, as in the run\n" << table;
+}
+
 }  // namespace
 }  // namespace sepia::test

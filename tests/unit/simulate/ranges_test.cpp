@@ -145,6 +145,9 @@ TEST(Ranges, AnEstimateTakesEachClientThroughTheFileOnce) {
   EXPECT_EQ(trace_of(first).unique_bytes, 20 * kMiB);
   EXPECT_EQ(replayed(first + repeated(unplaced(1, "192.0.2.2", kMiB), 20)).hits.count, 20);
   EXPECT_EQ(replayed(first + repeated(unplaced(86'400, "192.0.2.1", kMiB), 20)).hits.count, 20);
+  const std::string varied =
+      unplaced(0, "192.0.2.1", 700) + repeated(unplaced(0, "192.0.2.1", kMiB), 3);
+  EXPECT_EQ(replayed(varied + varied).hits.count, 4) << "the unusual first size marks a new start";
   // A 200 gives the file's length, which no estimate passes.
   EXPECT_EQ(trace_of(native(-1, "http://a.example/f", 3 * kMiB / 2) + first).unique_bytes,
             3 * kMiB / 2);
