@@ -5,7 +5,6 @@
 #include <algorithm>
 
 #include "sepia/http/vary.hpp"
-#include "sepia/util/log.hpp"
 
 #include "core.hpp"
 #include "fill/cacheability.hpp"
@@ -23,7 +22,7 @@ struct JoinableFills {
 
 JoinableFills find_joinable_fills(const Core& core, const FillTable::Locked& table,
                                   std::string_view key, const http::RequestHead& request,
-                                  ObjectId expected_id) {
+                                  ObjectId expected_id, bool wants_range) {
   JoinableFills joinable{.expected_id = expected_id};
   table.for_each([&](const std::shared_ptr<Fill>& fill) {
     if (!fill->is_storing() || fill->key != key || fill->is_stalled()) return;
@@ -33,8 +32,10 @@ JoinableFills find_joinable_fills(const Core& core, const FillTable::Locked& tab
         core.ids.variant(fill->resource, vary, http::variant_selector(vary, request.fields));
   });
   table.for_each([&](const std::shared_ptr<Fill>& fill) {
-    if (fill->phase == Fill::Phase::awaiting_head && fill->leads &&
-        fill->id == joinable.expected_id && fill->key == key && !fill->not_stored.load() &&
+    const bool leads =
+        fill->leads == Fill::Leads::all || (fill->leads == Fill::Leads::ranges && wants_range);
+    if (fill->phase == Fill::Phase::awaiting_head && leads && fill->id == joinable.expected_id &&
+        fill->key == key && !fill->not_stored.load() &&
         (!joinable.awaited || fill->started > joinable.awaited->started)) {
       joinable.awaited = fill;
     }
@@ -42,56 +43,7 @@ JoinableFills find_joinable_fills(const Core& core, const FillTable::Locked& tab
   return joinable;
 }
 
-std::shared_ptr<Fill> new_fill(Core& core, std::string_view key, ObjectId id, bool leads) {
-  auto fill = std::make_shared<Fill>();
-  fill->key = key;
-  fill->resource = resource_of(id);
-  fill->id = id;
-  fill->leads = leads;
-  fill->place.emplace(core.fill_resources.turns);
-  fill->spool = std::make_shared<Spool>(core.fill_resources);
-  return fill;
-}
-
 }  // namespace
-
-Core::Core(const Options& given, const Clock& time)
-    : options(given),
-      clock(time),
-      store(store::Store::open(options.store)),
-      fill_resources(*store, options.fill_memory),
-      ids(store->hash_seed()),
-      max_object_size(std::min(options.max_object_size.value_or(options.store.disk_budget / 2),
-                               store->capacity())),
-      prefetches(clock, store->hash_seed()),
-      eviction_manager(options, clock, *store, fills),
-      analyzer(options.analyse_pages ? semantics::Analyzer::create(options.analysis) : nullptr) {
-  eviction_manager.start();
-}
-
-// The order matters: the analyzer calls the eviction manager, which calls the store. The store also
-// calls the eviction manager until that has stopped.
-Core::~Core() {
-  fill_resources.readers.stop(WorkerPool::WaitingJobs::run);
-  analyzer.reset();
-  eviction_manager.stop();
-  store.reset();
-}
-
-void Core::remove(ObjectId id) {
-  store->remove(id);
-  eviction_manager.removed(id);
-}
-
-void Core::count_dropped_fill() {
-  ++dropped_fills;
-  const Time now = clock.now();
-  if (now - last_dropped_fill.exchange(now) >= std::chrono::minutes(10)) {
-    log::warning(
-        "a response was not stored because the disk could not take it; the metric "
-        "sepia_cache_dropped_writes_total counts them");
-  }
-}
 
 Cache::Cache(const Options& options, const Clock& clock)
     : core_(std::make_unique<Core>(options, clock)) {}
@@ -132,11 +84,15 @@ void Cache::note_hit(const CachedResponse& cached) {
 Claim Cache::claim(const Lookup& lookup, const CollapseOptions& collapse) {
   const ObjectId expected_id = lookup.expected_id();
   auto table = core_->fills.lock(lookup.resource_);
-  const JoinableFills joinable =
-      find_joinable_fills(*core_, table, lookup.key_, *lookup.request_, expected_id);
+  const JoinableFills joinable = find_joinable_fills(*core_, table, lookup.key_, *lookup.request_,
+                                                     expected_id, collapse.wants_range);
+  const FillTable::NotStoredRecord note = table.note();
+  const Time no_waiting_until = collapse.wants_range
+                                    ? std::max(note.no_waiting_until, note.no_range_waiting_until)
+                                    : note.no_waiting_until;
 
   std::shared_ptr<Fill> joined = collapse.may_join ? joinable.arriving : nullptr;
-  if (!joined && joinable.awaited && core_->clock.now() >= table.note().no_waiting_until &&
+  if (!joined && joinable.awaited && core_->clock.now() >= no_waiting_until &&
       std::chrono::steady_clock::now() - joinable.awaited->started < collapse.timeout) {
     joined = joinable.awaited;
   }
@@ -146,16 +102,35 @@ Claim Cache::claim(const Lookup& lookup, const CollapseOptions& collapse) {
   if (collapse.may_look_again && core_->fills.epoch(lookup.resource_) != lookup.fill_epoch_) {
     return LookAgain{};
   }
-  auto fill = new_fill(*core_, lookup.key_, joinable.expected_id, collapse.may_lead);
+  auto fill = core_->new_fill(lookup.key_, joinable.expected_id);
+  if (collapse.may_lead)
+    fill->leads = collapse.wants_range ? Fill::Leads::ranges : Fill::Leads::all;
   table.add(fill);
   return CacheWriter(*core_, std::move(fill));
+}
+
+std::optional<CachedResponse> Cache::join_arriving(const Lookup& lookup) {
+  const auto table = core_->fills.lock(lookup.resource_);
+  const auto fill =
+      find_joinable_fills(*core_, table, lookup.key_, *lookup.request_, 0, false).arriving;
+  auto reader = fill ? fill->spool->add_reader() : nullptr;
+  if (!reader) return std::nullopt;
+  return CachedResponse(std::move(reader), fill->id, fill->metadata);
+}
+
+Parts Cache::parts_of(const CachedResponse& partial) {
+  return {*core_, *partial.object(), partial.meta()};
+}
+
+UnusedBytes& Cache::unused_bytes() {
+  return core_->unused_bytes;
 }
 
 std::optional<CacheWriter> Cache::claim_background(const Lookup& lookup) {
   const ObjectId expected_id = lookup.expected_id();
   auto table = core_->fills.lock(lookup.resource_);
   const JoinableFills joinable =
-      find_joinable_fills(*core_, table, lookup.key_, *lookup.request_, expected_id);
+      find_joinable_fills(*core_, table, lookup.key_, *lookup.request_, expected_id, false);
   if (joinable.arriving || joinable.awaited ||
       core_->clock.now() < table.note().no_background_until) {
     return std::nullopt;
@@ -165,7 +140,8 @@ std::optional<CacheWriter> Cache::claim_background(const Lookup& lookup) {
       std::ranges::count(lookup.passed_over_, joinable.expected_id) == 0) {
     return std::nullopt;
   }
-  auto fill = new_fill(*core_, lookup.key_, joinable.expected_id, true);
+  auto fill = core_->new_fill(lookup.key_, joinable.expected_id);
+  fill->leads = Fill::Leads::all;
   fill->background = !lookup.cached_;
   table.add(fill);
   return CacheWriter(*core_, std::move(fill));
@@ -175,14 +151,24 @@ std::optional<http::NotStored> Cache::would_refuse(const OriginResponse& fetched
   return Cacheability(fetched).refusal(core_->max_object_size);
 }
 
+std::optional<http::NotStored> Cache::would_refuse_parts(const OriginResponse& whole) const {
+  return Cacheability(whole).refusal(core_->max_partial_object_size);
+}
+
 void Cache::discard(const CachedResponse& cached) {
-  if (cached.object() && is_current(*core_->store, *cached.object())) core_->remove(cached.id());
+  if (cached.object() && is_current(*core_->store, *cached.object()))
+    core_->remove_with_parts(*cached.object());
 }
 
 std::size_t Cache::invalidate(std::string_view key, std::function<void(bool)> durable) {
   const ObjectId resource = core_->ids.resource(key);
   core_->fills.cancel(resource, http::NotStored::purged, [](const Fill&) { return true; });
+  std::vector<store::Variant> variants;
+  core_->store->find(resource, variants);
   const std::vector<ObjectId> removed = core_->store->purge(resource, std::move(durable));
+  for (const store::Variant& variant : variants) {
+    if (variant.object) core_->remove_parts_later(*variant.object);
+  }
   for (const ObjectId id : removed) core_->eviction_manager.removed(id);
   if (!removed.empty()) core_->fills.lock(resource).set_note({.reason = http::NotStored::purged});
   return removed.size();

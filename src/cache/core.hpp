@@ -6,6 +6,7 @@
 
 #include "sepia/cache/options.hpp"
 #include "sepia/cache/prefetch_tracker.hpp"
+#include "sepia/cache/unused_bytes.hpp"
 
 #include "eviction/eviction_manager.hpp"
 #include "fill/fill_table.hpp"
@@ -22,6 +23,14 @@ struct Core {
 
   // Removes an object from the store, and tells the eviction policy.
   void remove(ObjectId id);
+  void remove_with_parts(const store::Object& object);
+  // If `object` is a partial one, removes its parts on another thread, unless `successor` has them.
+  void remove_parts_later(const store::Object& object, const store::Object* successor = nullptr);
+  // Removes the variants made under another Vary field than that of `id`, which are outdated. At
+  // the limit on variants it removes an older one: refusing the new one would let one client fill
+  // every place with junk.
+  void make_way_for_variant(ObjectId id);
+  std::shared_ptr<Fill> new_fill(std::string_view key, ObjectId id);
   // Logs only the first of a run.
   void count_dropped_fill();
 
@@ -37,7 +46,9 @@ struct Core {
   std::atomic<Time> last_dropped_fill = Time();
   const IdHasher ids;
   const std::uint64_t max_object_size;
+  const std::uint64_t max_partial_object_size;
   PrefetchTracker prefetches;
+  UnusedBytes unused_bytes;
   EvictionManager eviction_manager;
   std::unique_ptr<semantics::Analyzer> analyzer;  // Null if pages are not analysed.
 };

@@ -40,6 +40,13 @@ std::vector<store::Variant> all_variants(Core& core, ObjectId resource) {
   return entries;
 }
 
+store::ObjectPtr load(Core& core, const store::Variant& variant) {
+  if (variant.object) return variant.object;
+  return get_by(
+      future_of<store::ObjectPtr>([&](const auto& done) { core.store->load(variant.id, done); }),
+      disk_deadline(core));
+}
+
 Purged purge_keys(Cache& cache, const Core& core, const std::set<std::string>& keys) {
   Purged purged;
   std::vector<std::future<bool>> syncs;
@@ -56,22 +63,32 @@ Purged purge_keys(Cache& cache, const Core& core, const std::set<std::string>& k
 }  // namespace
 
 Purged Cache::purge(std::string_view key) {
-  all_variants(*core_,
-               // Find the variants on disk first, so that the count is right even while the store's
-               // index is still loading.
-               core_->ids.resource(key));
-  return purge_keys(*this, *core_, {std::string(key)});
+  // Finding the variants on disk also makes the count right while the store's index is loading.
+  std::vector<Parts> parts;
+  for (const store::Variant& variant : all_variants(*core_, core_->ids.resource(key))) {
+    const store::ObjectPtr object = load(*core_, variant);
+    const auto meta = object ? ResponseMeta::decode(object->metadata) : std::nullopt;
+    if (meta && meta->is_partial() && meta->key == key) parts.emplace_back(*core_, *object, *meta);
+  }
+  const Purged purged = purge_keys(*this, *core_, {std::string(key)});
+  for (const Parts& of_one : parts) of_one.remove_all();
+  return purged;
 }
 
 Purged Cache::purge_matching(const std::function<bool(std::string_view)>& matches) {
   core_->fills.cancel_all(http::NotStored::purged,
                           [&](const Fill& fill) { return matches(fill.key); });
   std::set<std::string> keys;
+  std::vector<ObjectId> parts;
   core_->store->scan([&](const store::Record& record) {
     const auto response = ResponseMeta::decode(record.metadata);
-    if (response && matches(response->key)) keys.emplace(response->key);
+    if (!response || !matches(response->key)) return;
+    keys.emplace(response->key);
+    if (response->status == 206) parts.push_back(record.id);
   });
-  return purge_keys(*this, *core_, keys);
+  const Purged purged = purge_keys(*this, *core_, keys);
+  for (const ObjectId part : parts) core_->remove(part);
+  return purged;
 }
 
 Explanation Cache::explain(std::string_view key) {
@@ -79,21 +96,20 @@ Explanation Cache::explain(std::string_view key) {
   const Time now = core_->clock.now();
   Explanation explanation{.key = std::string(key)};
   for (const store::Variant& entry : all_variants(*core_, resource)) {
-    const store::ObjectPtr object = entry.object
-                                        ? entry.object
-                                        : get_by(future_of<store::ObjectPtr>([&](const auto& done) {
-                                                   core_->store->load(entry.id, done);
-                                                 }),
-                                                 disk_deadline(*core_));
+    const store::ObjectPtr object = load(*core_, entry);
     const auto response = object ? ResponseMeta::decode(object->metadata) : std::nullopt;
     if (!response || response->key != key) continue;
     explanation.variants.push_back({
         .status = response->status,
-        .size = object->size,
+        .size = response->is_partial() ? *response->announced_length : object->size,
         .content_type = std::string(response->content_type),
         .vary = std::string(response->vary),
         .head_only = response->head_only,
-        .in_memory = entry.object && object->size <= store::kMaxSmallBody,
+        .partial = response->is_partial(),
+        .stored_bytes = response->is_partial() ? Parts(*core_, *object, *response).stored_bytes()
+                                               : object->size,
+        .in_memory =
+            entry.object && !response->is_partial() && object->size <= store::kMaxSmallBody,
         .fresh = response->freshness.fresh(now),
         .has_validator = response->validators.any(),
         .age = response->freshness.age(now),

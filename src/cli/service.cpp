@@ -36,6 +36,7 @@ std::shared_ptr<const cache::UrlRules> url_rules_of(const config::Settings& sett
 
 cache::Options cache_options_for(cache::Options options, const config::MemoryPlan& plan) {
   options.store.memory_budget = plan.memory_tier;
+  options.store.max_write_queue = plan.write_queue;
   options.fill_memory = plan.fills;
   options.analysis.memory_limit = plan.page_parser;
   return options;

@@ -31,7 +31,7 @@ MemoryPlan plan_memory(const Settings& settings, std::uint64_t available) {
           .memory_tier = fit("cache.memory_size", cache.store.memory_budget, 2),
           .fills = fit("cache.fill_memory", cache.fill_memory, 8),
           .buffers = std::min(kMaxBuffers, budget / 8),
-          .write_queue = budget / 16,
+          .write_queue = budget / 8,
           .page_parser = fit("analysis.memory_limit", cache.analysis.memory_limit, 2)};
 }
 

@@ -64,6 +64,8 @@ Wording wording_of(NotStored reason) {
       return {"purged", "it was purged, invalidated or replaced"};
     case disk_failure:
       return {"disk-failure", "the cache disk was failing"};
+    case wrong_digest:
+      return {"wrong-digest", "the body does not have the digest that its URL names"};
   }
   return {};
 }

@@ -11,8 +11,10 @@
 #include "sepia/cache/collapsed_reader.hpp"
 #include "sepia/cache/lookup.hpp"
 #include "sepia/cache/options.hpp"
+#include "sepia/cache/parts.hpp"
 #include "sepia/cache/prefetch_tracker.hpp"
 #include "sepia/cache/reports.hpp"
+#include "sepia/cache/unused_bytes.hpp"
 
 namespace sepia::cache {
 
@@ -20,8 +22,9 @@ namespace sepia::cache {
 struct CollapseOptions {
   bool may_join = true;  // It may read a response whose body is already arriving.
   Duration timeout{0};   // It may wait for the head of a fetch that is younger than this.
-  // Its own fetch asks for the whole response, so other requests may wait for it.
+  // The response to its own fetch may be stored, so other requests may wait for it.
   bool may_lead = true;
+  bool wants_range = false;    // Only other requests for a range wait for its fetch.
   bool may_look_again = true;  // claim() may answer with LookAgain.
 };
 
@@ -42,6 +45,7 @@ class Cache {
 
   const Options& options() const;
   PrefetchTracker& prefetches();
+  UnusedBytes& unused_bytes();
   // The most file descriptors that the cache holds at once.
   std::uint64_t max_descriptors() const;
   MemoryUse memory_use() const;
@@ -56,12 +60,19 @@ class Cache {
   // Joins a running fetch (CollapsedReader) or registers a new one (CacheWriter). Call it before
   // sending the request to the origin, so that a purge in the meantime cancels the fill.
   Claim claim(const Lookup& lookup, const CollapseOptions& collapse);
+  // The response of a running fetch whose body is already arriving, if there is one for the
+  // request.
+  std::optional<CachedResponse> join_arriving(const Lookup& lookup);
+  // Requires a partial object.
+  Parts parts_of(const CachedResponse& partial);
   // Registers a fetch that no client waits for. Returns null if the response is already being
   // fetched, or if a recent background fetch of it stored nothing.
   std::optional<CacheWriter> claim_background(const Lookup& lookup);
   // The reason for which CacheWriter::accept() would refuse the response, ignoring other fetches.
   // Null if it would accept it.
   std::optional<http::NotStored> would_refuse(const OriginResponse& fetched) const;
+  // The same for storing it in parts, apart from the need for a strong validator.
+  std::optional<http::NotStored> would_refuse_parts(const OriginResponse& whole) const;
 
   // Drops one stored response that has proved outdated.
   void discard(const CachedResponse& cached);

@@ -5,6 +5,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <variant>
 
 #include "sepia/cache/cached_response.hpp"
 #include "sepia/cache/url_rules.hpp"
@@ -40,15 +41,24 @@ class CacheWriter {
   // Starts to store and share the response, or says why not. After a refusal, or after refresh(),
   // only cached() may be called.
   std::optional<http::NotStored> accept(const OriginResponse& fetched);
-  // Applies a 304 to `cached`. Updates the stored object too, or says why not.
+  // In place of accept(), for a 206. `whole` is its head as if the whole body had come. Stores a
+  // partial object, or renews the one of the same version, or says why not. `looked_up` is what the
+  // request found in the store, if anything. The caller stores the body through Parts.
+  std::variant<CachedResponse, http::NotStored> accept_head_of_parts(
+      const OriginResponse& whole, const store::ObjectPtr& looked_up);
+  // In place of accept(), for a writer from Parts::claim(): the origin has the right version.
+  void accept_part();
+  // Applies a 304 to `cached`, or the 206 by which an origin has authorised its use. Updates the
+  // stored object too, or says why not.
   std::optional<http::NotStored> refresh(CachedResponse& cached, const OriginResponse& fetched);
   // Call it before accept(). No client has asked for this, so the eviction policy must not count it
   // as a request.
   void mark_as_prefetch();
 
-  // These three require an accepted response. `done` runs on the analyzer's thread, and only if the
+  // These four require an accepted response. `done` runs on the analyzer's thread, and only if the
   // response is stored and gets a summary.
   ObjectId id() const;
+  const ResponseMeta& meta() const;
   bool is_page() const;
   void on_summary(std::function<void(const semantics::Summary&)> done);
 
@@ -74,6 +84,9 @@ class CacheWriter {
   void stop_waiting_for_disk();
   // Stops storing the response. Its readers still get the rest of the body.
   void cancel(http::NotStored reason);
+  // For a body that will not be completed. If this returns true, its start is worth storing: go on
+  // with flush() and finish() as if it were complete. Its readers still see it cut short.
+  bool keep_what_has_arrived();
   // Unless storing was cancelled, the response is a hit from now on.
   void finish(http::Fields trailers);
 
@@ -84,9 +97,12 @@ class CacheWriter {
   // Set once storing was cancelled. The body then goes on only for its readers.
   std::optional<http::NotStored> not_stored() const;
   bool has_readers() const;
+  // `done` runs once, on any thread, when it gets its next reader. It replaces an earlier callback.
+  void await_reader(std::function<void()> done);
   std::uint64_t received() const;
 
  private:
+  void release_waiters(std::optional<http::NotStored> refusal_of_range);
   void reserve_room();
   bool flush_small_body(bool has_turn);
   store::ObjectPtr commit();

@@ -42,13 +42,16 @@ class CachedResponse {
   ObjectId id() const { return id_; }
   // The body's size. Null while a body of unknown length is still arriving.
   std::optional<std::uint64_t> size() const;
-  // How much of the body has arrived.
+  // How much of the body has arrived. For a partial object, how much of its start this handle can
+  // read itself: the rest is in its parts.
   std::uint64_t available() const;
   bool from_memory() const { return from_memory_; }
   // The stored object. Null if the handle reads from a running fill.
   const store::ObjectPtr& object() const { return object_; }
   // The in-memory file that holds the whole body, for sendfile(). Null if there is none.
-  const MemoryFile* memory_file() const { return object_ ? object_->body->memory_file() : nullptr; }
+  std::shared_ptr<const MemoryFile> memory_file() const {
+    return object_ && !meta_.is_partial() ? object_->body->memory_file() : nullptr;
+  }
 
   // Returns the bytes at `offset` if they are in memory. This also tells a running fill that this
   // reader no longer needs the bytes before `offset`.
@@ -57,8 +60,8 @@ class CachedResponse {
   // piece is pending too, call peek() again.
   void read(std::uint64_t offset, std::function<void(Piece)> done);
   // Says that the client has stopped taking bytes, until the next peek(). A fill that has ended may
-  // then move its body out of memory.
-  void note_client_blocked();
+  // then move its body out of memory. If `memory_is_short`, a stored object may do so too.
+  void note_client_blocked(bool memory_is_short);
   // The trailers of a body that is read from a fill, once it has ended. Stored bodies have none.
   http::Fields trailers() const;
 

@@ -69,6 +69,8 @@ struct Explanation {
     std::string content_type;
     std::string vary;
     bool head_only = false;
+    bool partial = false;  // Only some ranges are stored. `size` is that of the whole.
+    std::uint64_t stored_bytes = 0;
     bool in_memory = false;
     bool fresh = false;
     bool has_validator = false;

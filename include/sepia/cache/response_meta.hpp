@@ -1,5 +1,7 @@
 #pragma once
 
+// What the cache stores about a response besides its body.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -34,7 +36,14 @@ struct ResponseMeta {
   std::optional<IpAddress> source;
   // Set for a response to HEAD. It has no body, so it can only answer another HEAD.
   bool head_only = false;
-  std::optional<std::uint64_t> announced_length;  // Its Content-Length, if `head_only`.
+  std::optional<std::uint64_t> announced_length;  // The whole body's, if `head_only` or partial.
+  // Not zero for a partial object, whose stored body is only the start of the whole, or empty. The
+  // ids of its parts derive from this random number, so no other version can reach them.
+  std::uint64_t parts_id = 0;
+  // Names the one mirror that may renew a response which mirrors share. Zero if any may.
+  std::uint64_t mirror_id = 0;
+
+  bool is_partial() const { return parts_id != 0; }
 
   std::string encode() const;
   // Null for bytes that encode() did not make.

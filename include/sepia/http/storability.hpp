@@ -36,6 +36,7 @@ enum class NotStored : std::uint8_t {
   incomplete,
   purged,
   disk_failure,
+  wrong_digest,
 };
 
 // A stable token for logs, metrics and Cache-Status, and a sentence for people.

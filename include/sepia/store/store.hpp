@@ -37,6 +37,8 @@ struct Options {
   std::filesystem::path directory;
   std::uint64_t disk_budget = 10 * kGiB;
   std::uint64_t memory_budget = 256 * kMiB;
+  // Lowers the amount that may wait for the disk, which otherwise follows the disk budget.
+  std::uint64_t max_write_queue = UINT64_MAX;
   // The bounds between the size classes, ascending. A size equal to a bound belongs to the class
   // above it.
   std::vector<std::uint64_t> bounds{2 * kKiB, 16 * kKiB, 128 * kKiB, kMiB};
@@ -56,8 +58,11 @@ class Body {
   virtual Bytes chunk_in_memory(std::size_t index) const = 0;
   // Gives empty bytes if the chunk is missing, damaged or unreadable.
   virtual void read_chunk(std::size_t index, std::function<void(Bytes)> done) const = 0;
-  // The whole body, if it is popular enough to be kept that way. Valid while the body is held.
-  virtual const MemoryFile* memory_file() const { return nullptr; }
+  // The whole body, if it is popular enough to be kept that way.
+  virtual std::shared_ptr<const MemoryFile> memory_file() const { return nullptr; }
+  // For a reader that will take long. Once the memory tier has evicted a small body, the body gives
+  // up its bytes, and is read from disk chunk by chunk.
+  virtual void release_memory_when_evicted() const {}
 };
 
 // One version of an object. Immutable.
@@ -85,7 +90,8 @@ class Writer {
 // One of the objects that Store::find() gives for a resource.
 struct Variant {
   ObjectId id = 0;
-  ObjectPtr object;  // Null unless the object is in memory; see Store::load().
+  ObjectPtr object;              // Null unless the object is in memory; see Store::load().
+  std::uint32_t small_size = 0;  // Of a body that was staged. Zero for one that a Writer wrote.
 };
 
 // A stored object, as Store::scan() and Events::restored report it. Valid only during that call.

@@ -39,6 +39,13 @@ bool is_current(store::Store& store, const store::Object& object) {
   return entry != entries.end() && (!entry->object || entry->object->body == object.body);
 }
 
+store::ObjectPtr find_object_in_memory(store::Store& store, ObjectId id) {
+  std::vector<store::Variant> entries;
+  store.find(resource_of(id), entries);
+  const auto entry = std::ranges::find(entries, id, &store::Variant::id);
+  return entry != entries.end() ? entry->object : nullptr;
+}
+
 EvictionManager::EvictionManager(const Options& options, const Clock& clock, store::Store& store,
                                  FillTable& fills)
     : clock_(clock),
@@ -85,6 +92,13 @@ void EvictionManager::staged(store::ObjectPtr object, const std::shared_ptr<Anal
 void EvictionManager::decide(const store::Object& object, Analysis* analysis, Occasion occasion) {
   if (!is_current(store_, object)) return;
   old_versions_.erase(object.id);
+  // A download of the whole holds the policy's entry for this id, and will take this object's
+  // place.
+  if (fills_.has_reservation(object.id)) {
+    old_versions_[object.id] = {object.size, object.metadata};
+    store_.persist(object);
+    return;
+  }
   const bool has_page = analysis != nullptr && analysis->done && analysis->record;
   if (has_page) analysis->used_for_admission = true;
   if (admit(object.id, object.metadata, object.size, has_page ? &*analysis->record : nullptr,

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "sepia/cache/version.hpp"
 #include "sepia/http/vary.hpp"
 
 #include "core.hpp"
@@ -45,6 +46,11 @@ class HeadWaiters {
   std::vector<std::function<void()>> wakers_;
 };
 
+bool describes_body(std::string_view name) {
+  return (istarts_with(name, "Content-") && !iequals(name, "Content-Disposition")) ||
+         iequals(name, "ETag") || iequals(name, "Last-Modified") || iequals(name, "Vary");
+}
+
 // An answer to HEAD may leave Vary out (RFC 9110, 9.3.2), and must not outdate bodies for that.
 bool would_outdate_variants(Core& core, const Fill& fill) {
   std::vector<store::Variant> siblings;
@@ -81,9 +87,15 @@ std::optional<NotStored> CacheWriter::accept(const OriginResponse& fetched) {
   if (!refusal) {
     // Nobody else reads these before the phase changes.
     fill.metadata = std::make_shared<const std::string>(
-        cacheability.metadata(fill.key, fetched.request.method == "HEAD", core_.ids.seed()));
+        cacheability.metadata(fill.key,
+                              {.head_only = fetched.request.method == "HEAD",
+                               .mirror_id = mirror_id_of(fetched.url_policy)},
+                              core_.ids.seed()));
     fill.meta = *ResponseMeta::decode(*fill.metadata);
     fill.url = fetched.url_policy.mirror_url;
+    if (!fetched.url_policy.digest.empty() && fill.meta.status == 200 && !fill.meta.head_only) {
+      fill.digest.emplace(fetched.url_policy.digest);
+    }
     fill.spool->expect(fetched.length,
                        !fill.meta.validators.strong(fetched.timing.received).empty());
   }
@@ -123,8 +135,13 @@ std::optional<NotStored> CacheWriter::refresh(CachedResponse& cached,
   http::ResponseHead merged{old.status, {}, old.minor, http::Fields::from_text(old.field_lines())};
   const std::string_view status_line = old.head.substr(0, old.head.find('\r'));
   merged.reason = status_line.substr(std::min(status_line.size(), sizeof "HTTP/1.1 200"));
-  if (old.announced_length)
+  if (old.head_only && old.announced_length)
     merged.fields.add("Content-Length", std::to_string(*old.announced_length));
+  // The stored fields were meant for another client. Only those that describe the body stay, since
+  // an answer to If-Range may leave them out.
+  const bool is_authorised = fetched.url_policy.needs_authorisation();
+  if (is_authorised)
+    merged.fields.remove_if([](const http::Field& field) { return !describes_body(field.name); });
   http::update_stored_fields(merged.fields, fetched.response.fields);
 
   // The body keeps its source address, even if another server has sent the 304.
@@ -132,23 +149,49 @@ std::optional<NotStored> CacheWriter::refresh(CachedResponse& cached,
                                old.source};
   const Cacheability cacheability(renewed);
   std::optional<NotStored> refusal = cacheability.refusal(core_.max_object_size);
-  std::string metadata = cacheability.metadata(old.key, old.head_only, core_.ids.seed());
+  std::string metadata = cacheability.metadata(
+      old.key, {old.head_only, old.announced_length, old.parts_id, old.mirror_id},
+      core_.ids.seed());
   if (!refusal && ResponseMeta::decode(metadata)->vary != old.vary) refusal = NotStored::vary;
 
   // The store refuses the update if the object was purged or replaced meanwhile.
-  const bool updated =
-      !refusal && cached.object() && core_.store->update(*cached.object(), metadata);
-  if (refusal && cached.object()) core_.remove(cached.id());
+  const bool updated = !refusal && !is_authorised && cached.object() &&
+                       core_.store->update(*cached.object(), metadata);
+  if (refusal && cached.object()) core_.remove_with_parts(*cached.object());
   cached.replace_metadata(std::move(metadata));
+  if (updated) {
+    const auto held = core_.fills.lock(fill_->resource);
+    fill_->not_shared = NotShared::refreshed;
+  }
+  release_waiters(std::nullopt);
+  return refusal;
+}
 
+// Ends a fill that brings no body of its own.
+void CacheWriter::release_waiters(std::optional<NotStored> refusal_of_range) {
+  constexpr Duration kNoRangeWaitingPeriod = std::chrono::minutes(2);
   HeadWaiters waiters;
   auto table = core_.fills.lock(fill_->resource);
-  if (updated) fill_->not_shared = NotShared::refreshed;
   fill_->ended = true;
   waiters.take(*fill_, Fill::Phase::released);
   table.remove(*fill_);
   table.advance_epoch();
-  return refusal;
+  if (refusal_of_range) {
+    FillTable::NotStoredRecord note = table.note();
+    note.reason = refusal_of_range;
+    note.no_range_waiting_until = core_.clock.now() + kNoRangeWaitingPeriod;
+    table.set_note(note);
+  }
+}
+
+void CacheWriter::accept_part() {
+  HeadWaiters waiters;
+  const auto held = core_.fills.lock(fill_->resource);
+  waiters.take(*fill_, Fill::Phase::streaming);
+}
+
+void CacheWriter::await_reader(std::function<void()> done) {
+  fill_->spool->await_reader(std::move(done));
 }
 
 void CacheWriter::mark_as_prefetch() {
@@ -157,6 +200,10 @@ void CacheWriter::mark_as_prefetch() {
 
 ObjectId CacheWriter::id() const {
   return fill_->id;
+}
+
+const ResponseMeta& CacheWriter::meta() const {
+  return fill_->meta;
 }
 
 bool CacheWriter::is_page() const {

@@ -8,31 +8,14 @@
 #include "core.hpp"
 #include "fill/duplicate_fills.hpp"
 #include "fill/page_analysis.hpp"
+#include "parts/slice.hpp"
 
 namespace sepia::cache {
 namespace {
 
-// Removes the variants made under another Vary field, which are outdated. At the limit on variants
-// it removes an older one: refusing the new one would let one client fill every place with junk.
-void make_way_for_variant(Core& core, ObjectId id) {
-  std::vector<store::Variant> siblings;
-  core.store->find(resource_of(id), siblings);
-  std::erase_if(siblings, [&](const store::Variant& sibling) {
-    const bool outdated = !IdHasher::vary_alike(sibling.id, id);
-    if (outdated) core.remove(sibling.id);
-    return outdated || sibling.id == id;
-  });
-  // Those that are not even in memory go first; the id makes the choice among equals arbitrary.
-  std::ranges::sort(siblings, {}, [&](const store::Variant& sibling) {
-    return std::pair(sibling.object == nullptr, mix64(sibling.id ^ mix64(id)));
-  });
-  for (; siblings.size() >= core.options.max_variants; siblings.pop_back()) {
-    core.remove(siblings.back().id);
-  }
-}
-
 eviction::Occasion occasion_of(const Fill& fill) {
   const bool unasked = fill.prefetch && fill.spool->readers() == 0;
+  if (fill.part && fill.spool->readers() > 1) return eviction::Occasion::forced;
   return unasked ? eviction::Occasion::prefetch : eviction::Occasion::miss;
 }
 
@@ -57,6 +40,7 @@ bool may_pass_backlog(Core& core, std::uint64_t size) {
 void CacheWriter::append(std::string_view data) {
   Spool& spool = *fill_->spool;
   spool.append(data);
+  if (fill_->digest && !not_stored()) fill_->digest->add(data);
   const std::uint64_t size = spool.received();
   if (size > core_.max_object_size) cancel(http::NotStored::too_large);
   if (not_stored()) return;
@@ -166,11 +150,19 @@ void CacheWriter::cancel(http::NotStored reason) {
 
 void CacheWriter::finish(http::Fields trailers) {
   Fill& fill = *fill_;
+  if (fill.digest && !not_stored() && !fill.digest->matches())
+    cancel(http::NotStored::wrong_digest);
+  const bool is_staged = !fill.spool->is_writing();
   if (const store::ObjectPtr object = commit()) {
-    make_way_for_variant(core_, fill.id);
+    if (fill.part) {
+      tidy_slice(core_, fill.id);
+    } else {
+      core_.make_way_for_variant(fill.id);
+    }
     if (!fill.prefetch) core_.prefetches.replaced(fill.id);
-    const auto analysis = is_page() ? analyse_page(core_, object, fill) : nullptr;
-    if (fill.reserved > 0) {
+    const auto analysis =
+        is_page() && !fill.is_incomplete ? analyse_page(core_, object, fill) : nullptr;
+    if (!is_staged) {
       core_.eviction_manager.committed(object);
     } else {
       auto memory = std::make_shared<MemoryAccount::Charge>(core_.fill_resources.staged_memory);
@@ -180,6 +172,7 @@ void CacheWriter::finish(http::Fields trailers) {
   } else if (fill.reserved > 0) {
     core_.eviction_manager.removed(fill.id);
   }
+  if (fill.is_incomplete) return fill.spool->cut();
   fill.spool->finish(std::move(trailers));
 }
 
@@ -193,8 +186,12 @@ store::ObjectPtr CacheWriter::commit() {
   auto table = core_.fills.lock(fill.resource);
   store::ObjectPtr object;
   if (!not_stored()) {
-    object = writer ? core_.store->commit(fill.id, *fill.metadata, std::move(writer))
-                    : core_.store->stage(fill.id, *fill.metadata, small);
+    const store::ObjectPtr replaced = find_object_in_memory(*core_.store, fill.id);
+    const std::string& metadata =
+        fill.partial_metadata.empty() ? *fill.metadata : fill.partial_metadata;
+    object = writer ? core_.store->commit(fill.id, metadata, std::move(writer))
+                    : core_.store->stage(fill.id, metadata, small);
+    if (object && replaced) core_.remove_parts_later(*replaced, object.get());
     if (!object) {
       fill.not_stored = http::NotStored::disk_failure;
       core_.count_dropped_fill();
@@ -205,7 +202,8 @@ store::ObjectPtr CacheWriter::commit() {
   table.remove(fill);
   table.advance_epoch();
   table.for_each([&](const std::shared_ptr<Fill>& other) {
-    if (object && other->id == fill.id && other->phase == Fill::Phase::streaming)
+    if (object && !fill.is_incomplete && other->id == fill.id &&
+        other->phase == Fill::Phase::streaming)
       other->replacement = object;
   });
   return object;

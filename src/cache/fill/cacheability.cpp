@@ -24,6 +24,22 @@ std::optional<http::NotStored> refusal_to_share(const OriginResponse& fetched) {
   return std::nullopt;
 }
 
+// The origin will be asked before each use, so the request's login is no reason to refuse. Only a
+// strong ETag can show that its answer is about the stored bytes.
+std::optional<http::NotStored> refusal_to_authorise(const OriginResponse& fetched,
+                                                    const http::CacheControl& directives,
+                                                    const http::Freshness& freshness) {
+  const http::RequestHead without_login{.method = fetched.request.method};
+  if (auto reason = http::refusal_to_store(without_login, fetched.response, directives, freshness))
+    return reason;
+  if (fetched.response.status != 200 || fetched.request.method != "GET")
+    return http::NotStored::status;
+  const auto validators = http::Validators::of(fetched.response.fields);
+  if (validators.etag.empty() || validators.strong(fetched.timing.received).empty())
+    return http::NotStored::authorization;
+  return std::nullopt;
+}
+
 }  // namespace
 
 Cacheability::Cacheability(const OriginResponse& fetched)
@@ -31,19 +47,21 @@ Cacheability::Cacheability(const OriginResponse& fetched)
       directives_(http::CacheControl::of_response(fetched.response.fields)),
       freshness_(http::compute_freshness(fetched.request, fetched.response, directives_,
                                          fetched.url_policy.heuristic, fetched.timing)) {
-  if (fetched.url_policy.always_validate) {
+  const bool needs_authorisation = fetched.url_policy.needs_authorisation();
+  if (fetched.url_policy.always_validate || needs_authorisation) {
     freshness_ = {.born = freshness_.born,
                   .always_validate = true,
                   .never_stale = true,
-                  .shares_authorized = freshness_.shares_authorized};
+                  .shares_authorized = freshness_.shares_authorized || needs_authorisation};
   }
 }
 
 std::optional<http::NotStored> Cacheability::refusal(std::uint64_t max_object_size) const {
-  if (auto reason =
-          http::refusal_to_store(fetched_.request, fetched_.response, directives_, freshness_)) {
-    return reason;
-  }
+  const auto reason =
+      fetched_.url_policy.needs_authorisation()
+          ? refusal_to_authorise(fetched_, directives_, freshness_)
+          : http::refusal_to_store(fetched_.request, fetched_.response, directives_, freshness_);
+  if (reason) return reason;
   if (fetched_.length > max_object_size ||
       fetched_.response.fields.text().size() > kMaxStoredHead) {
     return http::NotStored::too_large;
@@ -51,7 +69,7 @@ std::optional<http::NotStored> Cacheability::refusal(std::uint64_t max_object_si
   return fetched_.url_policy.is_shared() ? refusal_to_share(fetched_) : std::nullopt;
 }
 
-std::string Cacheability::metadata(std::string_view key, bool head_only,
+std::string Cacheability::metadata(std::string_view key, const BodyKind& body,
                                    std::uint64_t hash_key) const {
   http::ResponseHead trimmed;
   if (fetched_.url_policy.is_shared()) {
@@ -82,8 +100,11 @@ std::string Cacheability::metadata(std::string_view key, bool head_only,
       .validators = http::Validators::of(response.fields),
       .freshness = freshness_,
       .source = fetched_.source,
-      .head_only = head_only,
-      .announced_length = head_only ? http::content_length(response.fields) : std::nullopt,
+      .head_only = body.head_only,
+      .announced_length =
+          body.head_only ? http::content_length(response.fields) : body.whole_length,
+      .parts_id = body.parts_id,
+      .mirror_id = body.mirror_id,
   }
       .encode();
 }

@@ -13,7 +13,9 @@
 
 #include "sepia/cache/collapsed_reader.hpp"
 #include "sepia/cache/reports.hpp"
+#include "sepia/http/range.hpp"
 
+#include "fill/digest_check.hpp"
 #include "fill/spool.hpp"
 
 namespace sepia::cache {
@@ -27,8 +29,11 @@ struct Fill {
 
   std::string key;
   ObjectId resource = 0;
-  bool leads = false;       // Other requests may wait for its head.
-  bool background = false;  // No client asked for it.
+  // Which other requests may wait for its head.
+  enum class Leads { none, ranges, all };
+  Leads leads = Leads::none;
+  std::optional<http::ByteRange> part;  // Set if it is for a part of a partial object.
+  bool background = false;              // No client asked for it.
   std::chrono::steady_clock::time_point started = std::chrono::steady_clock::now();
   std::shared_ptr<Spool> spool;
 
@@ -54,6 +59,9 @@ struct Fill {
   bool forced = false;  // Its room is granted whatever the policy thinks, since clients share it.
   std::unique_ptr<SpoolReader> duplicate_reader;  // Of another fetch that brings the same body.
   bool ended = false;
+  bool is_incomplete = false;    // Only the start of the body will be stored.
+  std::string partial_metadata;  // What that start is stored under, unless it is a part.
+  std::optional<DigestCheck> digest;
   bool prefetch = false;
   std::string url;  // Where it came from, if the key does not tell.
   std::function<void(const semantics::Summary&)> on_summary;
@@ -70,6 +78,7 @@ class FillTable {
     ObjectId resource = 0;
     std::optional<http::NotStored> reason;
     Time no_waiting_until;  // Its responses are not shared, so waiting for one is wasted time.
+    Time no_range_waiting_until;  // The same, for requests that ask for a range.
     Time no_background_until;
   };
 

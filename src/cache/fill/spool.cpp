@@ -212,9 +212,25 @@ Piece Spool::peek(std::uint64_t offset) const {
 }
 
 std::unique_ptr<SpoolReader> Spool::add_reader() {
-  const Lock lock(mutex_);
+  Lock lock(mutex_);
   if (mode_ == Mode::relaying) return nullptr;
-  return std::make_unique<SpoolReader>(shared_from_this(), readers_.emplace(readers_.end()));
+  // The producer may have been waiting for a reader, which is no sign of a stalled origin.
+  if (readers_.empty()) progressed_ = std::chrono::steady_clock::now();
+  auto reader = std::make_unique<SpoolReader>(shared_from_this(), readers_.emplace(readers_.end()));
+  const auto wake = std::exchange(on_reader_, nullptr);
+  lock.unlock();
+  if (wake) wake();
+  return reader;
+}
+
+void Spool::await_reader(std::function<void()> done) {
+  Lock lock(mutex_);
+  if (readers_.empty()) {
+    on_reader_ = std::move(done);
+    return;
+  }
+  lock.unlock();
+  done();
 }
 
 bool Spool::is_resumable() const {

@@ -35,7 +35,7 @@ class Spool : public std::enable_shared_from_this<Spool> {
   Spool& operator=(const Spool&) = delete;
   ~Spool();
 
-  // The methods from here to `await_ready` are for the producer's thread.
+  // The methods from here to `await_reader` are for the producer's thread.
 
   // With `resumable`, a reader can get from the origin what it misses here, so relaying goes at the
   // pace of the fastest reader and not of the slowest.
@@ -74,6 +74,9 @@ class Spool : public std::enable_shared_from_this<Spool> {
   bool is_ready() const;
   // `done` runs once, on any thread, when is_ready() has become true.
   void await_ready(std::function<void()> done);
+
+  // `done` runs once, on any thread, when a reader is added. It replaces an earlier callback.
+  void await_reader(std::function<void()> done);
 
   // The rest are for any thread.
 
@@ -137,6 +140,7 @@ class Spool : public std::enable_shared_from_this<Spool> {
   std::list<ReaderState> readers_;
   Callbacks waiting_readers_;
   std::function<void()> waiting_producer_;
+  std::function<void()> on_reader_;
 
   // The producer's own.
   std::unique_ptr<store::Writer> writer_;

@@ -22,6 +22,7 @@ CachedResponse& CachedResponse::operator=(CachedResponse&&) noexcept = default;
 CachedResponse::~CachedResponse() = default;
 
 std::optional<std::uint64_t> CachedResponse::size() const {
+  if (meta_.is_partial()) return meta_.announced_length;
   return object_ ? object_->size : reader_->spool().length();
 }
 
@@ -39,8 +40,9 @@ void CachedResponse::read(std::uint64_t offset, std::function<void(Piece)> done)
   read_stored(*object_->body, offset, std::move(done));
 }
 
-void CachedResponse::note_client_blocked() {
+void CachedResponse::note_client_blocked(bool memory_is_short) {
   if (reader_) reader_->note_client_blocked();
+  if (object_ && memory_is_short) object_->body->release_memory_when_evicted();
 }
 
 http::Fields CachedResponse::trailers() const {

@@ -27,6 +27,8 @@ enum ResponseFlag : unsigned {
   kHasLength = 1U << 6,
   kHasSource = 1U << 7,
   kHashedSelector = 1U << 8,
+  kHasParts = 1U << 9,
+  kHasMirror = 1U << 10,
 };
 
 // The string members, in the order in which they are stored.
@@ -94,7 +96,8 @@ std::string ResponseMeta::encode() const {
       flag(freshness.shares_authorized, kSharesAuthorized) | flag(head_only, kHeadOnly) |
       flag(minor == 1, kHttp11) | flag(freshness.stale_if_error.has_value(), kHasStaleIfError) |
       flag(announced_length.has_value(), kHasLength) | flag(source.has_value(), kHasSource) |
-      flag(selector_is_hashed, kHashedSelector));
+      flag(selector_is_hashed, kHashedSelector) | flag(is_partial(), kHasParts) |
+      flag(mirror_id != 0, kHasMirror));
   out.fixed(static_cast<std::uint16_t>(status));
   out.fixed(std::int64_t{freshness.born.time_since_epoch().count()});
   out.fixed(static_cast<std::uint32_t>(freshness.lifetime.count()));
@@ -102,6 +105,8 @@ std::string ResponseMeta::encode() const {
   if (freshness.stale_if_error)
     out.fixed(static_cast<std::uint32_t>(freshness.stale_if_error->count()));
   if (announced_length) out.varint(*announced_length);
+  if (is_partial()) out.fixed(parts_id);
+  if (mirror_id != 0) out.fixed(mirror_id);
   if (source) {
     for (const auto half : std::bit_cast<std::array<std::uint64_t, 2>>(source->octets()))
       out.fixed(half);
@@ -131,6 +136,9 @@ std::optional<ResponseMeta> ResponseMeta::decode(std::string_view metadata) {
   freshness.stale_while_revalidate = seconds();
   if (has(kHasStaleIfError)) freshness.stale_if_error = seconds();
   if (has(kHasLength)) response.announced_length = in.varint();
+  if (has(kHasParts)) response.parts_id = in.fixed<std::uint64_t>();
+  if (has(kHasMirror)) response.mirror_id = in.fixed<std::uint64_t>();
+  if (has(kHasParts) && !(response.is_partial() && response.announced_length)) return std::nullopt;
   if (has(kHasSource)) {
     const std::array halves{in.fixed<std::uint64_t>(), in.fixed<std::uint64_t>()};
     response.source = IpAddress(std::bit_cast<IpAddress::Octets>(halves));

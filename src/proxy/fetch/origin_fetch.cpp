@@ -3,6 +3,7 @@
 #include "fetch/origin_fetch.hpp"
 
 #include "fetch/issuer_fetch.hpp"
+#include "fetch/origin_body.hpp"
 #include "response/reply.hpp"
 
 namespace sepia::proxy {
@@ -68,7 +69,7 @@ net::Task<bool> OriginFetch::run(const http::RequestHead& request) {
 
 net::Task<OriginFetch::Verdict> OriginFetch::validate(const cache::CachedResponse& stored) {
   const http::Validators& validators = stored.meta().validators;
-  if (validators.any()) {
+  if (validators.any() && cache::may_vouch_for(context_.url_policy, stored.meta())) {
     http::RequestHead conditional = context_.request;
     http::make_conditional(conditional.fields, validators);
     if (!co_await run(conditional)) co_return Verdict::failed;
@@ -78,6 +79,34 @@ net::Task<OriginFetch::Verdict> OriginFetch::validate(const cache::CachedRespons
     renew_exchange();
   }
   co_return co_await run(context_.request) ? Verdict::answered : Verdict::failed;
+}
+
+net::Task<OriginFetch::Verdict> OriginFetch::authorise(const cache::CachedResponse& stored) {
+  const auto version = cache::Version::of(stored.meta(), stored.size(), context_.now());
+  if (version && version->length > 0U) {
+    http::RequestHead probe = range_request(context_, 0, 1);
+    probe.fields.add("If-Range", version->validator);
+    if (!co_await run(probe)) co_return Verdict::failed;
+    if (response().status != 206 && response().status != 416) co_return Verdict::answered;
+
+    const auto range = content_range();
+    const bool is_confirmed =
+        range && range->total == version->length && response().fields.get("ETag") == version->etag;
+    co_await discard_short_body();
+    if (is_confirmed) co_return Verdict::unmodified;
+    release();
+    renew_exchange();
+  }
+  co_return co_await run(context_.request) ? Verdict::answered : Verdict::failed;
+}
+
+// Reads a body of a byte or so, so that the connection can be used again.
+net::Task<> OriginFetch::discard_short_body() {
+  constexpr Duration kTimeout = std::chrono::seconds(1);
+  net::BodyReader& body = exchange_->body();
+  context_.outcome.origin_bytes += body.take().size();
+  if (!body.done() && co_await body.refill(kTimeout) == net::Io::ok)
+    context_.outcome.origin_bytes += body.take().size();
 }
 
 bool OriginFetch::confirms(const cache::CachedResponse& stored) {
@@ -95,6 +124,13 @@ bool OriginFetch::confirms(const cache::CachedResponse& stored) {
 std::optional<http::ContentRange> OriginFetch::content_range() {
   if (response().status != 206) return std::nullopt;
   return http::parse_content_range(response().fields.get("Content-Range").value_or(""));
+}
+
+bool OriginFetch::has_plain_range() {
+  const auto range = content_range();
+  const auto length = origin_response().length;
+  return range &&
+         (length ? length == range->range.length : !response().fields.has("Content-Encoding"));
 }
 
 cache::OriginResponse OriginFetch::origin_response() {

@@ -29,6 +29,10 @@ class OriginFetch {
   enum class Verdict { failed, unmodified, answered };
   net::Task<Verdict> validate(const cache::CachedResponse& stored);
 
+  // Has the origin decide whether this client may have `stored`, by sending the client's own
+  // request for one byte of it. `unmodified` means that it may. Otherwise the response is the
+  // client's.
+  net::Task<Verdict> authorise(const cache::CachedResponse& stored);
   // Drops the origin's 100 Continue, because the client has been sent one already.
   void skip_continue() { skip_continue_ = true; }
 
@@ -41,6 +45,9 @@ class OriginFetch {
 
   // Null unless the response is a 206 of one valid range.
   std::optional<http::ContentRange> content_range();
+  // Whether it is such a 206, and its body is just those bytes. Some servers compress a range after
+  // they have cut it out.
+  bool has_plain_range();
   // The response in the form that CacheWriter takes.
   cache::OriginResponse origin_response();
   // The same for a 206, as if the whole object had come. Null unless its total size is known.
@@ -51,6 +58,7 @@ class OriginFetch {
 
  private:
   void renew_exchange();
+  net::Task<> discard_short_body();
   bool confirms(const cache::CachedResponse& stored);
 
   RequestContext& context_;

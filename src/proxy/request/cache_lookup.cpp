@@ -48,7 +48,10 @@ bool needs_no_origin(Reuse reuse) {
 // it was stored may now class it as a package index, which must be revalidated.
 Reuse reuse_of(const Transaction& t, const cache::CachedResponse& cached) {
   const Reuse reuse = http::judge_reuse(cached.meta().freshness, t.directives, t.now());
-  return t.url_policy.always_validate && needs_no_origin(reuse) ? Reuse::expired : reuse;
+  // A background revalidation of a partial object could turn into a download of the whole.
+  if (reuse == Reuse::stale_while_revalidate && cached.meta().is_partial()) return Reuse::expired;
+  const bool always_validates = t.url_policy.always_validate || t.url_policy.needs_authorisation();
+  return always_validates && needs_no_origin(reuse) ? Reuse::expired : reuse;
 }
 
 net::Task<Delivery> serve_hit(Transaction& t, cache::CachedResponse& cached, Reuse reuse) {
@@ -75,18 +78,22 @@ void classify_miss(Transaction& t, const cache::Lookup& lookup, std::optional<Re
 cache::CollapseOptions collapse_options(const Transaction& t,
                                         const std::optional<cache::CachedResponse>& stale) {
   const auto& fields = t.request.fields;
-  const bool wants_whole =
-      t.request.method == "GET" && fields.get("Range").value_or("bytes=0-") == "bytes=0-";
+  const bool wants_range = fields.get("Range").value_or("bytes=0-") != "bytes=0-";
+  const bool may_be_stored =
+      t.request.method == "GET" &&
+      (!wants_range || (t.ranges.size() == 1 && t.options().range_fill_size == 0));
   const bool validates = stale && stale->meta().validators.any();
-  // Waiting for another request's fetch helps only if its response can then be used without
-  // validation.
-  const bool always_validated = stale && (stale->meta().freshness.always_validate ||
-                                          stale->meta().freshness.lifetime == http::Seconds{0});
-  const bool waits = wants_whole && !t.directives.no_cache && !t.directives.only_if_cached &&
+  // With a stored response, waiting for another request's fetch helps only if its response can then
+  // be used without validation. Without one, it may at least spare the origin the body.
+  const bool always_validated =
+      stale && (t.directives.no_cache || stale->meta().freshness.always_validate ||
+                stale->meta().freshness.lifetime == http::Seconds{0});
+  const bool waits = may_be_stored && !t.directives.only_if_cached &&
                      t.directives.max_age != http::Seconds{0} && !always_validated;
-  return {.may_join = !t.directives.no_cache,
+  return {.may_join = !(t.directives.no_cache && stale),
           .timeout = waits ? t.options().timeouts.collapse : Duration{0},
-          .may_lead = wants_whole && (validates || !http::is_conditional(fields))};
+          .may_lead = may_be_stored && (validates || !http::is_conditional(fields)),
+          .wants_range = wants_range};
 }
 
 net::Task<std::variant<cache::CachedResponse, cache::NotShared>> await_shared_response(
@@ -109,10 +116,29 @@ struct RetryState {
   int round = 0;
   // Waiting for another request's fetch did not help, so do not wait again.
   bool fetch_alone = false;
+  bool skips_stored = false;   // The stored response has failed it, and would be found again.
   bool after_refresh = false;  // Another request has just revalidated the cached response.
 };
 
 enum class Round { answered, again };
+
+Round after_delivery(Transaction& t, Delivery delivery, RetryState& retry) {
+  if (delivery == Delivery::ended) return Round::answered;
+  retry.skips_stored = true;
+  t.outcome.result = delivery == Delivery::unreadable ? Result::swapfail_miss : Result::miss;
+  t.outcome.forward = Forward::uri_miss;
+  t.outcome.collapsed = false;
+  return Round::again;
+}
+
+// A download of the whole may be running beside a partial object, and may have the missing bytes.
+void prefer_running_download(Transaction& t, cache::Lookup& lookup) {
+  if (!has_gap(t, *lookup.cached())) return;
+  auto arriving = t.cache().join_arriving(lookup);
+  if (!arriving || !is_usable(t, *arriving)) return;
+  lookup.cached() = std::move(arriving);
+  t.outcome.collapsed = true;
+}
 
 // Joins a running fetch or starts one, for a request that the store cannot answer by itself.
 // `stale` is a cached response to revalidate, or to serve if the origin fails.
@@ -125,7 +151,10 @@ net::Task<Round> join_or_fetch(Transaction& t, cache::Lookup& lookup,
     collapse.may_join = collapse.may_join && collapse.may_look_again;
   }
 
-  for (;; collapse = {.may_join = false, .may_lead = collapse.may_lead, .may_look_again = false}) {
+  for (;; collapse = {.may_join = false,
+                      .may_lead = collapse.may_lead,
+                      .wants_range = collapse.wants_range,
+                      .may_look_again = false}) {
     cache::Claim claim = t.cache().claim(lookup, collapse);
     if (std::holds_alternative<cache::LookAgain>(claim)) co_return Round::again;
     if (auto* writer = std::get_if<cache::CacheWriter>(&claim)) {
@@ -135,10 +164,8 @@ net::Task<Round> join_or_fetch(Transaction& t, cache::Lookup& lookup,
         co_await send_error(t, errors::not_cached());
         co_return Round::answered;
       }
-      const Delivery delivery = co_await fetch_and_deliver(t, std::move(*writer), std::move(stale));
-      if (delivery == Delivery::ended) co_return Round::answered;
-      t.outcome.result = Result::swapfail_miss;
-      co_return Round::again;
+      co_return after_delivery(
+          t, co_await fetch_and_deliver(t, std::move(*writer), std::move(stale)), retry);
     }
 
     auto shared = co_await await_shared_response(
@@ -172,25 +199,24 @@ net::Task<> answer_with_cache(Transaction& t) {
 
     std::optional<cache::CachedResponse>& cached = lookup.cached();
     std::optional<Reuse> reuse;
-    // Skip a response that this request has already failed to read. The store removes damaged
-    // objects, but one whose read only timed out would be found again.
-    const bool unreadable = t.outcome.result == Result::swapfail_miss;
-    if (cached && !unreadable && is_usable(t, *cached)) {
+    t.outcome.collapsed = retry.after_refresh;
+    if (cached && !retry.skips_stored && is_usable(t, *cached)) {
+      if (cached->meta().is_partial()) prefer_running_download(t, lookup);
       reuse = reuse_of(t, *cached);
     }
-
     if (reuse && needs_no_origin(*reuse)) {
-      if (reuse == Reuse::stale_while_revalidate) revalidate_in_background(t, lookup);
-      t.outcome.collapsed = retry.after_refresh;
-      if (co_await serve_hit(t, *cached, *reuse) == Delivery::ended) co_return;
-      t.outcome.result = Result::swapfail_miss;
-      t.outcome.forward = Forward::uri_miss;
+      if (reuse == Reuse::stale_while_revalidate && cached->object())
+        revalidate_in_background(t, lookup);
+      if (after_delivery(t, co_await serve_hit(t, *cached, *reuse), retry) == Round::answered)
+        co_return;
       continue;
     }
 
+    t.outcome.collapsed = false;
     classify_miss(t, lookup, reuse);
+    // The lookup is left with only the id, which is all that it needs from here on.
     std::optional<cache::CachedResponse> stale;
-    if (reuse) stale.emplace(cached->object(), cached->meta(), cached->from_memory());
+    if (reuse) stale.emplace(std::move(*cached));
     if (co_await join_or_fetch(t, lookup, std::move(stale), retry) == Round::answered) co_return;
   }
 }

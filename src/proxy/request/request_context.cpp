@@ -40,7 +40,10 @@ BackgroundRequest::BackgroundRequest(Worker& on, Requester from, http::Url targe
   url = std::move(target);
   url_policy = config->urls.policy_for(url);
   outcome.initiator = initiator;
+  outcome.url = url.text();
   outcome.host = url.host();
+  outcome.method = "GET";
+  outcome.user = requester.user;
 }
 
 std::optional<acl::Denial> RequestContext::denial_by_name() const {

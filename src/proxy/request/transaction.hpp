@@ -26,8 +26,11 @@ enum class AfterResponse {
 // Shared between a transaction and the FillTask that it started, which may outlive it.
 struct FillProgress {
   std::uint64_t unrecorded = 0;  // Bytes from the origin that no outcome has counted yet.
-  bool client_left = false;
-  bool stored = false;  // The body is complete, and in the cache.
+  // Bytes from the origin that have not been sent to the client yet. Sending them saves nothing.
+  std::uint64_t unsent = 0;
+  bool has_client = false;   // A transaction is sending the body.
+  bool client_left = false;  // That transaction has been recorded.
+  bool stored = false;       // The body is complete, and in the cache.
 };
 
 // One request from a client and its response. Destroying it records the outcome.

@@ -3,68 +3,40 @@
 
 #include "response/body_sender.hpp"
 
-#include <fmt/format.h>
-
 #include "sepia/net/await_callback.hpp"
 
-#include "fetch/origin_fetch.hpp"
+#include "fetch/part_source.hpp"
 
 namespace sepia::proxy {
-namespace {
 
 using PieceState = cache::Piece::State;
 
-// The position of a response's body within the whole object.
-struct Placement {
-  std::uint64_t offset = 0;
-  std::optional<std::uint64_t> total;
-};
-
-// Asks the origin for the cached object's bytes from `offset` on. Returns null unless the answer is
-// provably the same object and starts at or before `offset`. It may start earlier because an origin
-// may ignore Range.
-net::Task<std::optional<Placement>> fetch_rest(const Transaction& t, OriginFetch& fetch,
-                                               const cache::CachedResponse& cached,
-                                               std::uint64_t offset,
-                                               std::optional<std::uint64_t> end) {
-  const cache::ResponseMeta& stored = cached.meta();
-  const std::string_view validator = stored.validators.strong(t.began);
-  if (stored.status != 200 || validator.empty()) co_return std::nullopt;
-  http::RequestHead request = t.request;
-  http::make_unconditional(request.fields);
-  request.fields.add("If-Range", validator);
-  request.fields.add("Range",
-                     fmt::format("bytes={}-{}", offset, end ? std::to_string(*end - 1) : ""));
-  if (!co_await fetch.run(request)) co_return std::nullopt;
-
-  const http::Fields& fields = fetch.response().fields;
-  Placement placement{0, fetch.origin_response().length};
-  if (fetch.response().status != 200) {
-    const auto range = fetch.content_range();
-    if (!range || range->range.offset > offset) co_return std::nullopt;
-    placement = {range->range.offset, range->total};
-  }
-  const auto stored_fields = http::Fields::from_text(stored.field_lines());
-  const bool same = http::same_representation(http::Validators::of(fields), stored.validators) &&
-                    fields.get("Content-Encoding") == stored_fields.get("Content-Encoding") &&
-                    (!placement.total || !cached.size() || placement.total == cached.size());
-  co_return same ? std::optional(placement) : std::nullopt;
-}
-
-}  // namespace
-
 net::Task<bool> BodySender::send(std::uint64_t offset, std::optional<std::uint64_t> end,
                                  bool last) {
-  const MemoryFile* file = cached_.memory_file();
-  const bool as_file = file != nullptr && end > offset && t_.client().tls() == nullptr &&
-                       net::buffer_size_limit() == net::kLargeBufferSize;
-  if (pinned_size() > net::kSmallBufferSize) watch_writes();
-  return as_file ? send_file(file->range(offset, *end)) : send_pieces(offset, end, last);
+  if (parts_ != nullptr || pinned_size() > net::kSmallBufferSize) watch_writes();
+  auto file = cached_.memory_file();
+  if (!file || end <= offset || t_.client().tls() != nullptr ||
+      net::buffer_size_limit() < net::kLargeBufferSize) {
+    return send_cached({offset, end, last});
+  }
+  return send_file(std::move(file), offset, *end);
+}
+
+// Bytes save nothing if this request's own fetch brought them, or if they were fetched for nobody.
+void BodySender::count_saving(std::uint64_t bytes) {
+  if (FillProgress* own = t_.fill_progress.get()) {
+    const std::uint64_t fetched = std::min(bytes, own->unsent);
+    own->unsent -= fetched;
+    bytes -= fetched;
+  }
+  if (saves_ && bytes > 0)
+    t_.outcome.saved_bytes += bytes - t_.cache().unused_bytes().take(cached_.id(), bytes);
 }
 
 // How much memory a piece of the body may keep alive.
 std::uint64_t BodySender::pinned_size() const {
-  const std::uint64_t size = cached_.size().value_or(UINT64_MAX);
+  const std::uint64_t size =
+      source_->object() ? source_->available() : source_->size().value_or(UINT64_MAX);
   return size <= store::kMaxSmallBody ? size : store::kChunkSize;
 }
 
@@ -80,7 +52,7 @@ void BodySender::on_write_blocked() {
     unsent_ = {};
     held_.resize(copy_.size());
   }
-  cached_.note_client_blocked();
+  source_->note_client_blocked(!copy_.empty());
 }
 
 // Takes the bytes for the next write from `unsent_`.
@@ -99,83 +71,107 @@ std::string_view BodySender::prepare_write(std::uint64_t at_most) {
   return copy_;
 }
 
-net::Task<bool> BodySender::send_file(FileRange range) {
+net::Task<bool> BodySender::send_file(std::shared_ptr<const MemoryFile> file, std::uint64_t offset,
+                                      std::uint64_t end) {
+  const FileRange range = file->range(offset, end);
   const bool sent = co_await reply_.send_file(range);
-  if (sent && saves_) t_.outcome.saved_bytes += range.size;
+  if (sent) count_saving(range.size);
   co_return sent;
 }
 
-net::Task<bool> BodySender::send_pieces(std::uint64_t offset, std::optional<std::uint64_t> end,
-                                        bool last) {
+net::Task<bool> BodySender::send_cached(Rest rest) {
+  const Sent sent = co_await (parts_ != nullptr ? send_parts(rest) : send_pieces(cached_, 0, rest));
+  if (sent != Sent::some) co_return sent == Sent::all;
+  failed_before_head_ = !reply_.started();
+  co_return !failed_before_head_ && co_await send_from_origin(rest);
+}
+
+net::Task<BodySender::Sent> BodySender::send_pieces(cache::CachedResponse& source,
+                                                    std::uint64_t start, Rest& rest) {
   for (unsent_ = {};;) {
     cache::Piece piece{PieceState::data, std::exchange(unsent_, {})};
     if (piece.bytes.empty()) {
       held_.resize(0);
-      piece = offset == end ? cache::Piece{PieceState::end} : cached_.peek(offset);
+      piece = rest.offset == rest.end ? cache::Piece{PieceState::end}
+                                      : source.peek(rest.offset - start);
     }
     if (piece.state == PieceState::pending) {
       // Send the head now if the wait is for the origin. If the wait is for the disk, hold it back,
       // so that another response can still be sent if the read fails.
-      if (!cached_.object() && !co_await reply_.send({})) co_return false;
-      piece = co_await await_piece(offset);
-    }
-
-    if (piece.state == PieceState::lost) break;
-    if (piece.state == PieceState::cut) {
-      if (co_await reply_.send({})) t_.cut_short(net::Io::failed);
-      co_return false;
-    }
-    if (piece.state == PieceState::end) {
-      const http::Fields trailers = own_fetch_ ? cached_.trailers() : http::Fields{};
-      co_return co_await reply_.send_last({}, trailers);
+      if (!source.object() && !co_await reply_.send({})) co_return Sent::stopped;
+      piece = co_await await_piece(source, rest.offset - start);
     }
     if (piece.state == PieceState::pending) continue;
+    if (piece.state == PieceState::lost || (piece.state != PieceState::data && parts_ != nullptr))
+      co_return Sent::some;
+    if (piece.state == PieceState::cut) {
+      if (co_await reply_.send({})) t_.cut_short(net::Io::failed);
+      co_return Sent::stopped;
+    }
+    if (piece.state == PieceState::end) {
+      const http::Fields trailers = own_fetch_ ? source.trailers() : http::Fields{};
+      co_return co_await reply_.send_last({}, trailers) ? Sent::all : Sent::stopped;
+    }
 
     unsent_ = std::exchange(piece.bytes, {});
-    const std::string_view data = prepare_write(end.value_or(UINT64_MAX) - offset);
-    offset += data.size();
-    if (!co_await (last && offset == end ? reply_.send_last(data) : reply_.send(data)))
-      co_return false;
-    if (saves_) t_.outcome.saved_bytes += data.size();
-    if (offset == end) co_return true;
+    const std::string_view data = prepare_write(rest.end.value_or(UINT64_MAX) - rest.offset);
+    rest.offset += data.size();
+    const bool is_all = rest.offset == rest.end;
+    if (!co_await (rest.last && is_all ? reply_.send_last(data) : reply_.send(data)))
+      co_return Sent::stopped;
+    count_saving(data.size());
+    if (is_all) co_return Sent::all;
   }
+}
 
-  failed_unseen_ = !reply_.started();
-  co_return !failed_unseen_ && co_await send_from_origin(offset, end, last);
+net::Task<BodySender::Sent> BodySender::send_parts(Rest& rest) {
+  constexpr int kMaxFruitlessParts = 2;
+  Sent sent =
+      rest.offset < cached_.available() ? co_await send_pieces(cached_, 0, rest) : Sent::some;
+  for (int fruitless = 0; sent == Sent::some && fruitless < kMaxFruitlessParts;) {
+    const std::uint64_t offset = rest.offset;
+    auto part = co_await parts_->open({offset, *rest.end - offset});
+    if (!part) break;
+    source_ = &part->body;
+    sent = co_await send_pieces(part->body, part->offset, rest);
+    source_ = &cached_;
+    fruitless = rest.offset == offset ? fruitless + 1 : 0;
+  }
+  if (sent != Sent::some || !parts_->has_origin_failed() || !reply_.started()) co_return sent;
+  t_.cut_short(net::Io::failed);
+  co_return Sent::stopped;
 }
 
 // Waits for the bytes at `offset`. A disk read that times out counts as lost. A wait for a running
 // fill stays pending, because the fill itself ends when its origin times out.
-net::Task<cache::Piece> BodySender::await_piece(std::uint64_t offset) {
-  const bool on_disk = offset < cached_.available();
+net::Task<cache::Piece> BodySender::await_piece(cache::CachedResponse& source,
+                                                std::uint64_t offset) {
+  const bool on_disk = offset < source.available();
   const Duration timeout =
       on_disk ? t_.cache().options().disk_timeout : t_.options().timeouts.origin;
   const auto piece = co_await net::await_callback<cache::Piece>(
-      t_.worker.executor, timeout, [&](auto done) { cached_.read(offset, std::move(done)); });
+      t_.worker.executor, timeout, [&](auto done) { source.read(offset, std::move(done)); });
   co_return piece.value_or(cache::Piece{on_disk ? PieceState::lost : PieceState::pending});
 }
 
-net::Task<bool> BodySender::send_from_origin(std::uint64_t offset, std::optional<std::uint64_t> end,
-                                             bool last) {
-  OriginFetch fetch(t_, nullptr);
-  const auto rest = co_await fetch_rest(t_, fetch, cached_, offset, end);
-  net::Io io = rest ? net::Io::ok : net::Io::failed;
-  if (rest && !end) end = rest->total;
-  for (std::uint64_t skip = rest ? offset - rest->offset : 0; io == net::Io::ok;) {
-    net::BodyReader& body = fetch.exchange().body();
-    std::string_view data = body.take();
-    t_.outcome.origin_bytes += data.size();
-    const std::size_t skipped = std::min(skip, data.size());
-    skip -= skipped;
-    data = data.substr(skipped, end.value_or(UINT64_MAX) - offset);
-    offset += data.size();
-    const bool complete = end ? offset == *end : body.done() && skip == 0;
-    if (!co_await (complete && last ? reply_.send_last(data) : reply_.send(data))) co_return false;
-    if (complete) {
-      fetch.release();
-      co_return true;
+net::Task<bool> BodySender::send_from_origin(Rest rest) {
+  auto version = cache::Version::of(cached_.meta(), cached_.size(), t_.began);
+  net::Io io = net::Io::failed;
+  if (version) {
+    OriginBody body(t_, std::move(*version), rest.offset, rest.end);
+    if (co_await body.open()) io = net::Io::ok;
+    while (io == net::Io::ok) {
+      const std::string_view data = body.take();
+      t_.outcome.origin_bytes += body.take_byte_count();
+      const bool is_all = body.is_done();
+      if (!co_await (is_all && rest.last ? reply_.send_last(data) : reply_.send(data)))
+        co_return false;
+      if (is_all) {
+        body.release(t_.options().upstream);
+        co_return true;
+      }
+      io = co_await body.refill(t_.options().timeouts.origin);
     }
-    io = body.done() ? net::Io::closed : co_await body.refill(t_.options().timeouts.origin);
   }
   t_.cut_short(io);
   co_return false;

@@ -4,6 +4,7 @@
 
 #include "sepia/net/buffers.hpp"
 
+#include "response/delivery.hpp"
 #include "response/reply.hpp"
 
 namespace sepia::proxy {
@@ -12,15 +13,14 @@ namespace sepia::proxy {
 // validator, it fetches them from the origin, so that a failing disk does not cut downloads short.
 class BodySender {
  public:
-  // `own_fetch` means that the body is being fetched for this very request. Only that client gets
-  // the trailers, which may be personal.
-  BodySender(Transaction& t, cache::CachedResponse& cached, Reply& reply, bool own_fetch)
+  BodySender(Transaction& t, cache::CachedResponse& cached, Reply& reply,
+             const DeliveryOptions& options)
       : t_(t),
         cached_(cached),
         reply_(reply),
-        own_fetch_(own_fetch),
-        saves_((!own_fetch || t.outcome.collapsed) && !t.cache().prefetches().use(cached.id())) {}
-
+        parts_(options.parts),
+        own_fetch_(options.own_fetch),
+        saves_((own_fetch_ && !t.outcome.collapsed) || !t.cache().prefetches().use(cached.id())) {}
   BodySender(const BodySender&) = delete;
   BodySender& operator=(const BodySender&) = delete;
   ~BodySender() {
@@ -28,31 +28,49 @@ class BodySender {
   }
 
   // Sends [offset, end), or up to the body's end if `end` is null. `last` also ends the response.
-  // If this returns false, the transaction has been cut short, unless failed_unseen() is true.
+  // If this returns false, the transaction has been cut short, unless failed_before_head() is true.
   net::Task<bool> send(std::uint64_t offset, std::optional<std::uint64_t> end, bool last);
 
   // Whether the body proved unreadable before the head was sent. The caller can then still send a
   // different response.
-  bool failed_unseen() const { return failed_unseen_; }
+  bool failed_before_head() const { return failed_before_head_; }
 
  private:
-  net::Task<bool> send_pieces(std::uint64_t offset, std::optional<std::uint64_t> end, bool last);
-  net::Task<bool> send_file(FileRange range);
+  // What is left to send of one call of send().
+  struct Rest {
+    std::uint64_t offset;
+    std::optional<std::uint64_t> end;
+    bool last;
+  };
+  enum class Sent {
+    all,
+    stopped,  // The transaction has been cut short.
+    some,     // The source has no more, or has lost it.
+  };
+
+  net::Task<bool> send_cached(Rest rest);
+  // `start` is the offset in the file of the source's first byte.
+  net::Task<Sent> send_pieces(cache::CachedResponse& source, std::uint64_t start, Rest& rest);
+  net::Task<Sent> send_parts(Rest& rest);
+  net::Task<bool> send_file(std::shared_ptr<const MemoryFile> file, std::uint64_t offset,
+                            std::uint64_t end);
+  net::Task<bool> send_from_origin(Rest rest);
+  net::Task<cache::Piece> await_piece(cache::CachedResponse& source, std::uint64_t offset);
   std::string_view prepare_write(std::uint64_t at_most);
   std::uint64_t pinned_size() const;
   void watch_writes();
   void on_write_blocked();
-  net::Task<cache::Piece> await_piece(std::uint64_t offset);
-  net::Task<bool> send_from_origin(std::uint64_t offset, std::optional<std::uint64_t> end,
-                                   bool last);
+  void count_saving(std::uint64_t bytes);
 
   Transaction& t_;
   cache::CachedResponse& cached_;
   Reply& reply_;
-  bool own_fetch_;
-  // Whether these bytes count as saved traffic. The first use of a prefetched object does not.
-  bool saves_;
-  bool failed_unseen_ = false;
+  PartSource* parts_;  // Null unless the object is partial.
+  cache::CachedResponse* source_ =
+      &cached_;     // What is being read: the object, or one of its parts.
+  bool own_fetch_;  // Only the client whose request fetched the body gets its trailers.
+  bool saves_;      // False for the first use of a prefetched object.
+  bool failed_before_head_ = false;
 
   // A slow client keeps what it is being sent in memory, and with it the whole chunk or small body
   // that this is a part of. That counts as buffer memory. When buffers are short, writes come from

@@ -6,6 +6,7 @@
 
 #include <fmt/format.h>
 
+#include "fetch/part_source.hpp"
 #include "response/body_sender.hpp"
 #include "response/reply.hpp"
 
@@ -98,7 +99,7 @@ net::Task<Delivery> send_multipart(Transaction& t, cache::CachedResponse& cached
   append_field(head, "Content-Type", t.session.content_type);
   end_stored_fields(t, cached, options);
   Reply reply(t, 206, stored.minor, {.length = length});
-  BodySender sender(t, cached, reply, options.own_fetch);
+  BodySender sender(t, cached, reply, options);
   for (std::size_t i = 0; i < ranges.size(); ++i) {
     if (!co_await reply.send(part_heads[i]) ||
         !co_await sender.send(ranges[i].offset, ranges[i].end(), false)) {
@@ -125,12 +126,44 @@ net::Task<Delivery> send_ranges(Transaction& t, cache::CachedResponse& cached,
   append_field(head, "Content-Range", http::format_content_range({range, *cached.size()}));
   end_stored_fields(t, cached, options);
   Reply reply(t, 206, cached.meta().minor, {.length = range.length});
-  BodySender sender(t, cached, reply, options.own_fetch);
+  BodySender sender(t, cached, reply, options);
   co_await sender.send(range.offset, range.end(), true);
-  co_return sender.failed_unseen() ? Delivery::unreadable : Delivery::ended;
+  co_return sender.failed_before_head() ? Delivery::unreadable : Delivery::ended;
+}
+
+// The bytes that an answer to the request would carry.
+std::vector<ByteRange> bytes_to_send(const Transaction& t, const cache::CachedResponse& cached) {
+  const cache::ResponseMeta& stored = cached.meta();
+  if (t.request.method == "HEAD" ||
+      http::evaluate_preconditions(t.request.fields, stored.status, stored.validators, t.began) !=
+          http::Precondition::none) {
+    return {};
+  }
+  return wanted_ranges(t, cached).value_or(std::vector<ByteRange>{{0, cached.size().value_or(0)}});
+}
+
+net::Task<Delivery> deliver_from_parts(Transaction& t, cache::CachedResponse& cached,
+                                       DeliveryOptions options) {
+  PartSource parts(t, cached);
+  const std::vector<ByteRange> wanted = bytes_to_send(t, cached);
+  if (const auto delivery = co_await parts.prepare(wanted)) co_return *delivery;
+  options.parts = &parts;
+  co_return co_await deliver(t, cached, options);
 }
 
 }  // namespace
+
+bool would_send_only(const Transaction& t, const cache::CachedResponse& cached, ByteRange range) {
+  return bytes_to_send(t, cached) == std::vector{range};
+}
+
+bool has_gap(const Transaction& t, const cache::CachedResponse& cached) {
+  if (!cached.meta().is_partial()) return false;
+  const cache::Parts parts = t.cache().parts_of(cached);
+  return std::ranges::any_of(bytes_to_send(t, cached), [&](const ByteRange& range) {
+    return parts.first_gap(range) < range.end();
+  });
+}
 
 bool can_deliver(const Transaction& t, const cache::CachedResponse& cached) {
   const cache::ResponseMeta& stored = cached.meta();
@@ -148,6 +181,8 @@ bool can_deliver(const Transaction& t, const cache::CachedResponse& cached) {
 net::Task<Delivery> deliver(Transaction& t, cache::CachedResponse& cached,
                             DeliveryOptions options) {
   const cache::ResponseMeta& stored = cached.meta();
+  if (stored.is_partial() && options.parts == nullptr)
+    co_return co_await deliver_from_parts(t, cached, options);
   t.session.content_type = stored.content_type;
   if (options.honour_request) {
     const auto precondition =
@@ -175,9 +210,9 @@ net::Task<Delivery> deliver(Transaction& t, cache::CachedResponse& cached,
     co_await reply.send_last({});
     co_return Delivery::ended;
   }
-  BodySender sender(t, cached, reply, options.own_fetch);
+  BodySender sender(t, cached, reply, options);
   co_await sender.send(0, shape.length, true);
-  co_return sender.failed_unseen() ? Delivery::unreadable : Delivery::ended;
+  co_return sender.failed_before_head() ? Delivery::unreadable : Delivery::ended;
 }
 
 }  // namespace sepia::proxy

@@ -24,7 +24,10 @@ constexpr std::uint64_t max_chunks_per_file(std::uint64_t objects) {
 
 // Every size that follows from the disk budget.
 struct DiskLimits {
-  explicit DiskLimits(std::uint64_t disk_budget) : budget(std::min(disk_budget, kGiB * kGiB)) {}
+  explicit DiskLimits(std::uint64_t disk_budget, std::uint64_t max_write_queue = UINT64_MAX)
+      : budget(std::min(disk_budget, kGiB * kGiB)) {
+    queue_bytes = std::min(queue_bytes, max_write_queue);
+  }
 
   std::uint64_t budget;
   // What live objects may take. The rest is room for dead chunks, and the smaller that is, the more

@@ -12,7 +12,7 @@ const std::shared_ptr<rocksdb::FileSystem>& file_system_of(const Options& option
 }  // namespace
 
 Volume::Volume(const Options& options)
-    : limits_(options.disk_budget),
+    : limits_(options.disk_budget, options.max_write_queue),
       directory_(options.directory, file_system_of(options), limits_),
       database_(directory_.database(), file_system_of(options), limits_, options.bounds.size() + 1,
                 [this](Family family, ChunkNumber from) {

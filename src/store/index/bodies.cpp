@@ -25,12 +25,42 @@ bool SmallBody::move_to_file(std::shared_ptr<const void> ticket) const {
   auto file = MemoryFile::create(on_heap.view());
   if (!file) return false;
   const MemoryFile* moved = file.get();
-  auto owner = std::make_shared<std::pair<decltype(file), decltype(ticket)>>(std::move(file),
-                                                                             std::move(ticket));
+  const auto owner = std::make_shared<std::pair<decltype(file), decltype(ticket)>>(
+      std::move(file), std::move(ticket));
   const std::lock_guard lock(mutex_);
-  bytes_ = Bytes(std::move(owner), moved->view());
-  file_ = moved;
+  bytes_ = Bytes(owner, moved->view());
+  file_ = {owner, moved};
+  has_file_ = true;
   return true;
+}
+
+std::shared_ptr<const MemoryFile> SmallBody::memory_file() const {
+  if (!has_file_) return nullptr;
+  const std::lock_guard lock(mutex_);
+  return file_;
+}
+
+void SmallBody::release_memory_when_evicted() const {
+  const std::lock_guard lock(mutex_);
+  has_slow_reader_ = true;
+  release_if_due();
+}
+
+void SmallBody::note_evicted(std::shared_ptr<const PinnedExtent> on_disk) const {
+  const std::lock_guard lock(mutex_);
+  on_disk_ = std::move(on_disk);
+  release_if_due();
+}
+
+bool SmallBody::was_evicted() const {
+  const std::lock_guard lock(mutex_);
+  return on_disk_ != nullptr;
+}
+
+void SmallBody::release_if_due() const {
+  if (!has_slow_reader_ || !on_disk_) return;
+  bytes_ = {};
+  file_.reset();
 }
 
 Bytes SmallBody::chunk_in_memory(std::size_t index) const {
@@ -40,7 +70,30 @@ Bytes SmallBody::chunk_in_memory(std::size_t index) const {
 }
 
 void SmallBody::read_chunk(std::size_t index, std::function<void(Bytes)> done) const {
-  done(chunk_in_memory(index));
+  Bytes in_memory = chunk_in_memory(index);
+  std::unique_lock lock(mutex_);
+  const auto pinned = on_disk_;
+  lock.unlock();
+  if (!in_memory.empty() || !pinned) return done(std::move(in_memory));
+  pinned->disk->readers().submit(
+      [pinned, index] {
+        Bytes bytes;
+        const Status status = pinned->disk->volume().read(pinned->chunk(index), bytes);
+        if (!status.ok()) pinned->disk->note_failed_read(status);
+        return bytes;
+      },
+      std::move(done));
+}
+
+PinnedExtent::~PinnedExtent() {
+  if (!owns_chunks) return;
+  disk->volume().release(extent);
+  disk->wake_reclaimer();
+}
+
+Extent PinnedExtent::chunk(std::size_t index) const {
+  if (index >= chunk_count(extent.size)) return {extent.family};
+  return {extent.family, extent.first + index, chunk_length(extent.size, index)};
 }
 
 ChunkList::~ChunkList() {

@@ -30,7 +30,23 @@ class StoredBody : public Body {
 
 Serial serial_of(const Object& object);
 
-// A body that is all in memory, so its readers need nothing on disk.
+// Keeps a small body's chunks on disk for its readers. They belong to the index until that removes
+// the object, and from then on they are freed with this.
+struct PinnedExtent {
+  PinnedExtent(std::shared_ptr<Disk> on, const Extent& chunks)
+      : disk(std::move(on)), extent(chunks) {}
+  PinnedExtent(const PinnedExtent&) = delete;
+  PinnedExtent& operator=(const PinnedExtent&) = delete;
+  ~PinnedExtent();
+
+  Extent chunk(std::size_t index) const;
+
+  const std::shared_ptr<Disk> disk;
+  const Extent extent;
+  std::atomic<bool> owns_chunks = false;
+};
+
+// A body of up to kMaxSmallBody. It is all in memory, unless it was released for a slow reader.
 class SmallBody final : public StoredBody {
  public:
   SmallBody(Serial serial, Bytes bytes) : StoredBody(serial), bytes_(std::move(bytes)) {}
@@ -38,7 +54,13 @@ class SmallBody final : public StoredBody {
   Bytes bytes() const;
   Bytes chunk_in_memory(std::size_t index) const override;
   void read_chunk(std::size_t index, std::function<void(Bytes)> done) const override;
-  const MemoryFile* memory_file() const override { return file_; }
+  std::shared_ptr<const MemoryFile> memory_file() const override;
+  void release_memory_when_evicted() const override;
+
+  // For the index, when the memory tier evicts a body that readers still hold. The index must not
+  // put it back in the tier afterwards.
+  void note_evicted(std::shared_ptr<const PinnedExtent> on_disk) const;
+  bool was_evicted() const;
 
   // For HotBodies. The bytes stay the same, so both count as const.
   unsigned count_use() const { return ++uses_; }
@@ -47,10 +69,15 @@ class SmallBody final : public StoredBody {
   bool move_to_file(std::shared_ptr<const void> ticket) const;
 
  private:
+  void release_if_due() const;
+
   mutable std::atomic<unsigned> uses_ = 0;
-  mutable std::atomic<const MemoryFile*> file_ = nullptr;  // `bytes_` keeps it.
-  mutable std::mutex mutex_;
-  mutable Bytes bytes_;
+  mutable std::atomic<bool> has_file_ = false;  // Spares most hits the lock.
+  mutable std::mutex mutex_;                    // Guards the rest.
+  mutable Bytes bytes_;                         // Empty once it has been released.
+  mutable std::shared_ptr<const MemoryFile> file_;
+  mutable std::shared_ptr<const PinnedExtent> on_disk_;
+  mutable bool has_slow_reader_ = false;
 };
 
 // The chunks of a streamed body in one family. They are live for as long as this is.

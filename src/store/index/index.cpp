@@ -55,7 +55,8 @@ bool Index::find(ObjectId resource, std::vector<Variant>& entries) {
   const std::lock_guard lock(shard.mutex);
   shard.entries.for_variants(resource_of(resource), [&](IndexEntry& entry) {
     if (entry.in_memory) entry.in_memory->note_use();
-    entries.push_back({entry.id, entry.in_memory ? entry.in_memory->object : nullptr});
+    entries.push_back(
+        {entry.id, entry.in_memory ? entry.in_memory->object : nullptr, entry.small_size});
   });
   return !shard.loading;
 }
@@ -109,12 +110,23 @@ ObjectPtr Index::commit(ObjectId id, std::string metadata,
 }
 
 ObjectPtr Index::update(const Object& object, std::string metadata) {
-  ObjectPtr updated = make_object(object.id, std::move(metadata), object.size, object.body);
+  ObjectPtr updated;
   Shard& shard = shard_of(object.id);
   {
     const std::lock_guard lock(shard.mutex);
     IndexEntry* entry = find_with_body(shard, object.id, serial_of(object));
     if (entry == nullptr) return nullptr;
+    std::shared_ptr<const Body> body =
+        entry->in_memory ? entry->in_memory->object->body : object.body;
+    if (const auto* small = dynamic_cast<const SmallBody*>(body.get());
+        small != nullptr && small->was_evicted()) {
+      // A body in the memory tier must keep its bytes, so it is copied unless they are gone
+      // already.
+      Bytes bytes = small->bytes();
+      if (bytes.empty()) return nullptr;
+      body = std::make_shared<SmallBody>(entry->serial, std::move(bytes));
+    }
+    updated = make_object(object.id, std::move(metadata), object.size, std::move(body));
     keep_in_memory(*entry, updated);
     if (entry->state == State::stored && disk_->accepts(Disk::WriteKind::update)) {
       const Extent old = entry->record();
@@ -241,6 +253,7 @@ void Index::trim_memory() {
         return false;
       }
       leaving = std::move(entry.in_memory);
+      pin_for_readers(shard_of(entry.id), entry, leaving->object);
       if (entry.state == State::dirty) disk_->note_dropped_write();
       return entry.state == State::dirty;
     });
@@ -398,12 +411,38 @@ void Index::publish(const Shard& shard, const IndexEntry& entry, ObsoleteChunks 
   disk_->change(entry.id, encode_placement(placement), std::move(obsolete));
 }
 
-void Index::unpublish(const Shard& shard, IndexEntry& entry) {
-  const auto chunks = entry.streamed ? shard.streamed.at(entry.id)->chunks() : nullptr;
+void Index::pin_for_readers(Shard& shard, const IndexEntry& entry, const ObjectPtr& object) {
+  // A smaller body fits in a socket's buffer, so no reader holds it for long.
+  constexpr std::uint32_t kMinSize = 16 * kKiB;
+  constexpr std::size_t kPinsPerSweep = 32;
+  const bool has_readers = object.use_count() > 1 || object->body.use_count() > 1;
+  if (!has_readers || entry.small_body().size <= kMinSize) return;
+  if (shard.pinned.size() % kPinsPerSweep == kPinsPerSweep - 1) {
+    absl::erase_if(shard.pinned, [](const auto& one) { return one.second.expired(); });
+  }
+  std::weak_ptr<PinnedExtent>& listed = shard.pinned[entry.id];
+  auto pinned = listed.lock();
+  if (!pinned) listed = pinned = std::make_shared<PinnedExtent>(disk_, entry.small_body());
+  static_cast<const SmallBody&>(*object->body).note_evicted(std::move(pinned));
+}
+
+void Index::unpublish(Shard& shard, IndexEntry& entry) {
+  std::shared_ptr<const void> owner;
+  std::uint64_t owned_bytes = 0;
+  Extent body = entry.small_body();
+  if (entry.streamed) {
+    const auto chunks = shard.streamed.at(entry.id)->chunks();
+    owned_bytes = chunks->size();
+    owner = chunks;
+  } else if (const auto listed = shard.pinned.extract(entry.id)) {
+    if (const auto pinned = listed.mapped().lock()) {
+      pinned->owns_chunks = true;
+      owned_bytes = std::exchange(body, {}).size;
+      owner = pinned;
+    }
+  }
   disk_->change(entry.id, {},
-                {{entry.record(), entry.annotation(), entry.small_body()},
-                 chunks,
-                 chunks ? chunks->size() : 0});
+                {{entry.record(), entry.annotation(), body}, std::move(owner), owned_bytes});
   entry.set_record({});
   entry.set_annotation({});
   entry.state = State::dirty;

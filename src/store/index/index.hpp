@@ -88,6 +88,8 @@ class Index {
     bool loading = true;
     EntryTable entries;
     absl::flat_hash_map<ObjectId, std::shared_ptr<StreamedBody>> streamed;
+    // Small bodies that readers held when the memory tier evicted them. Expired ones may remain.
+    absl::flat_hash_map<ObjectId, std::weak_ptr<PinnedExtent>> pinned;
     // While loading: the ids and resources for which the catalog is out of date.
     absl::flat_hash_set<ObjectId> changed;
     absl::flat_hash_set<ObjectId> purged;
@@ -104,6 +106,7 @@ class Index {
   void trim_memory();
 
   // These require the shard's lock.
+  void pin_for_readers(Shard& shard, const IndexEntry& entry, const ObjectPtr& object);
   static IndexEntry* find_with_body(Shard& shard, ObjectId id, Serial serial);
   static std::uint64_t size_of(const Shard& shard, const IndexEntry& entry);
   IndexEntry& add(Shard& shard, ObjectId id, IndexEntry::State state, Serial serial,
@@ -113,7 +116,7 @@ class Index {
   bool write_or_defer(const Shard& shard, IndexEntry& entry);
   void write_record(IndexEntry& entry);
   void publish(const Shard& shard, const IndexEntry& entry, ObsoleteChunks obsolete = {});
-  void unpublish(const Shard& shard, IndexEntry& entry);
+  void unpublish(Shard& shard, IndexEntry& entry);
 
   const std::vector<std::uint64_t> bounds_;
   const std::shared_ptr<Disk> disk_;

@@ -1,0 +1,32 @@
+// Compares the validators, coding and length of responses.
+
+#include "sepia/cache/version.hpp"
+
+#include "sepia/util/hash.hpp"
+
+namespace sepia::cache {
+
+std::optional<Version> Version::of(const ResponseMeta& stored, std::optional<std::uint64_t> length,
+                                   Time now) {
+  const std::string_view validator = stored.validators.strong(now);
+  if (stored.status != 200 || validator.empty()) return std::nullopt;
+  return Version{std::string(validator), std::string(stored.validators.etag),
+                 std::string(stored.validators.last_modified),
+                 http::Fields::from_text(stored.field_lines()).joined("Content-Encoding"), length};
+}
+
+// The servers of one origin often differ in a file's date, so an ETag alone decides if there is
+// one.
+bool Version::matches(const http::Fields& response, std::optional<std::uint64_t> total) const {
+  const auto received = http::Validators::of(response);
+  return received.etag == etag && (!etag.empty() || received.last_modified == last_modified) &&
+         response.joined("Content-Encoding") == encoding && (!total || !length || total == length);
+}
+
+// A body whose digest was checked is the same on every mirror.
+std::uint64_t mirror_id_of(const UrlPolicy& policy) {
+  if (!policy.is_shared() || !policy.digest.empty()) return 0;
+  return hash64(policy.mirror_url.substr(0, policy.mirror_url.find('?'))) | 1;
+}
+
+}  // namespace sepia::cache
