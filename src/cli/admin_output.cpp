@@ -230,7 +230,9 @@ std::string explanation_text(std::string_view body) {
   const ApiValue explanation(parsed);
   std::string out = fmt::format("{}\n", explanation["url"].text());
   if (explanation["key"].text() != explanation["url"].text()) {
-    out += fmt::format("Key, shared among mirrors: {}\n", explanation["key"].text());
+    const std::string key = explanation["key"].text();
+    out +=
+        fmt::format("Key{}: {}\n", key.starts_with("mirror+") ? ", shared among mirrors" : "", key);
   }
   out += fmt::format("{}\n", verdict_on(explanation));
   for (const ApiValue variant : explanation["variants"].items()) out += variant_section(variant);

@@ -81,7 +81,9 @@ void MemoryGovernor::adjust() {
   const double for_transfers = real(now.buffers) + real(now.fills) + room;
   const double share = for_transfers / (real(plan_.buffers) + real(plan_.fills));
   net::buffer_memory().set_limit(within_plan(share * real(plan_.buffers), plan_.buffers));
-  const std::uint64_t tier = within_plan(real(now.memory_tier) + room, plan_.memory_tier);
+  // The tier would grow into all free room, so some is kept for transfers that have yet to come.
+  const double kept = std::max(real(plan_.buffers) - real(now.buffers) - real(now.fills), 0.0);
+  const std::uint64_t tier = within_plan(real(now.memory_tier) + room - kept, plan_.memory_tier);
   cache_.set_memory_limits(tier, within_plan(share * real(plan_.fills), plan_.fills));
 
   const double tier_can_give =

@@ -18,10 +18,9 @@ namespace sepia::cli {
 // that nothing counts is covered too. As the size nears the budget, it takes these steps in order:
 //
 //  1. It returns freed memory to the kernel.
-//  2. It lowers the limits on buffers and fills. Transfers then use smaller buffers and read more
-//     slowly, and fills move their bytes to disk.
-//  3. It shrinks the memory tier.
-//  4. It lowers the limit on connections, so idle ones are closed and then new ones are refused.
+//  2. It shrinks the memory tier, and lowers the limits on buffers and fills. Transfers then use
+//     smaller buffers and read more slowly, and fills move their bytes to disk.
+//  3. It lowers the limit on connections, so idle ones are closed and then new ones are refused.
 class MemoryGovernor {
  public:
   // The server must be running until stop().

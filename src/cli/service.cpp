@@ -31,7 +31,8 @@ std::uint32_t raise_descriptor_limit() {
 }
 
 std::shared_ptr<const cache::UrlRules> url_rules_of(const config::Settings& settings) {
-  return std::make_shared<const cache::UrlRules>(settings.proxy.url_rules, settings.proxy.mirrors);
+  return std::make_shared<const cache::UrlRules>(settings.proxy.url_rules, settings.proxy.mirrors,
+                                                 settings.proxy.keys);
 }
 
 cache::Options cache_options_for(cache::Options options, const config::MemoryPlan& plan) {

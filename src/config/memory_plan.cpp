@@ -16,10 +16,11 @@ std::uint64_t memory_set_by_site(const Settings& settings) {
 
 MemoryPlan plan_memory(const Settings& settings, std::uint64_t available) {
   // The last quarter is left for socket buffers and the page cache, which a cgroup is charged for.
-  constexpr std::uint64_t kRoomBesideSetSizes = 256 * kMiB;
+  // Sizes that were set need a margin, since parts start to shrink before the budget is reached.
   const std::uint64_t set = memory_set_by_site(settings);
-  const std::uint64_t budget = settings.memory_limit.value_or(
-      std::max(available - available / 4, set == 0 ? 0 : set + kRoomBesideSetSizes));
+  const std::uint64_t for_set_sizes = set == 0 ? 0 : set + set / 4 + 256 * kMiB;
+  const std::uint64_t budget =
+      settings.memory_limit.value_or(std::max(available - available / 4, for_set_sizes));
 
   const auto fit = [&](const std::string& key, std::uint64_t size, std::uint64_t divisor) {
     return settings.origins.contains(key) ? size : std::min(size, budget / divisor);

@@ -14,7 +14,7 @@ AccessControl::AccessControl(const Options& options)
 
 ConfigSnapshot::ConfigSnapshot(const Options& given, std::string_view default_name)
     : options(given),
-      urls(options.url_rules, options.mirrors),
+      urls(options.url_rules, options.mirrors, options.keys),
       routes(options.upstream),
       pac_script(options.pac.file.empty() ? "" : read_text_file(options.pac.file)),
       name(options.name.empty() ? default_name : options.name),

@@ -90,9 +90,10 @@ class CacheWriter {
   // Unless storing was cancelled, the response is a hit from now on.
   void finish(http::Fields trailers);
 
-  // For a silent origin. If another fetch has stored the same response meanwhile, this moves the
-  // readers over to it. Returns true once they have been moved: the fetch is then of no more use.
-  bool hand_over_readers();
+  // If the origin is silent, and another fetch has stored the same response meanwhile, this starts
+  // to move the readers over to that. Returns true once they have moved: the fetch is then of no
+  // use.
+  bool hand_over_readers(bool is_origin_silent);
 
   // Set once storing was cancelled. The body then goes on only for its readers.
   std::optional<http::NotStored> not_stored() const;

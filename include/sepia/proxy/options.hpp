@@ -91,6 +91,7 @@ struct Options {
 
   std::vector<cache::UrlRule> url_rules;  // The first that matches applies.
   std::vector<cache::MirrorRule> mirrors;
+  cache::KeyOptions keys;
   // How long after expiry a cached response may be served when its origin fails, unless the
   // response's own directives say otherwise.
   Duration stale_on_error = std::chrono::days(7);

@@ -83,11 +83,15 @@ std::size_t CacheWriter::next_read_size() const {
 bool CacheWriter::flush(bool is_complete) {
   Fill& fill = *fill_;
   Spool& spool = *fill.spool;
+  spool.resume_clock();
   // A fill that has joined the queue does nothing else until it has taken its turn.
   const bool has_turn = fill.wait == Fill::Wait::turn;
   if (has_turn && !not_stored() && !take_turn(fill)) return false;
   fill.wait = Fill::Wait::spool;
-  if (has_turn) fill.needs_turn = false;
+  if (has_turn) {
+    fill.needs_turn = false;
+    ++core_.fill_resources.disk_progress;
+  }
 
   if (spool.disk_failed()) cancel(http::NotStored::disk_failure);
   if (not_stored()) {
@@ -124,7 +128,8 @@ bool CacheWriter::flush_small_body(bool has_turn) {
 }
 
 void CacheWriter::await_flush(std::function<void()> done) {
-  fill_->writes_seen = core_.fill_resources.writes;
+  fill_->spool->pause_clock();
+  fill_->disk_progress_seen = core_.fill_resources.disk_progress;
   switch (fill_->wait) {
     case Fill::Wait::spool:
       return fill_->spool->await_ready(std::move(done));
@@ -137,7 +142,8 @@ void CacheWriter::await_flush(std::function<void()> done) {
 
 void CacheWriter::stop_waiting_for_disk() {
   if (fill_->wait == Fill::Wait::eviction_policy) return cancel(http::NotStored::busy);
-  if (fill_->writes_seen == core_.fill_resources.writes) cancel(http::NotStored::disk_failure);
+  if (fill_->disk_progress_seen == core_.fill_resources.disk_progress)
+    cancel(http::NotStored::disk_failure);
 }
 
 void CacheWriter::cancel(http::NotStored reason) {
@@ -209,9 +215,9 @@ store::ObjectPtr CacheWriter::commit() {
   return object;
 }
 
-bool CacheWriter::hand_over_readers() {
+bool CacheWriter::hand_over_readers(bool is_origin_silent) {
   store::ObjectPtr replacement;
-  {
+  if (is_origin_silent) {
     const auto held = core_.fills.lock(fill_->resource);
     replacement = std::move(fill_->replacement);
   }

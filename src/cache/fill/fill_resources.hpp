@@ -26,8 +26,8 @@ struct FillResources {
 
   store::Store& store;
   TurnQueue turns{store};
-  std::atomic<std::uint64_t> writes =
-      0;                           // That the store has taken. It shows that the disk is moving.
+  // Rises with each write that the store takes and each turn, and so shows that the disk is moving.
+  std::atomic<std::uint64_t> disk_progress = 0;
   MemoryAccount spool_memory{0};   // Bodies that are arriving, or that a slow client still reads.
   MemoryAccount staged_memory{0};  // Small objects that await the eviction policy's decision.
   std::atomic<std::uint64_t> spools = 0;  // Those that hold some memory.

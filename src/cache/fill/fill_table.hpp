@@ -53,9 +53,9 @@ struct Fill {
   // Only the CacheWriter uses the rest.
   Wait wait = Wait::spool;
   std::optional<TurnQueue::Place> place;
-  bool needs_turn = false;        // It is between two chunks.
-  std::uint64_t writes_seen = 0;  // FillResources::writes when its wait began.
-  bool contended = false;         // Another fetch of it was refused room, and is still running.
+  bool needs_turn = false;               // It is between two chunks.
+  std::uint64_t disk_progress_seen = 0;  // FillResources::disk_progress when its wait began.
+  bool contended = false;  // Another fetch of it was refused room, and is still running.
   bool forced = false;  // Its room is granted whatever the policy thinks, since clients share it.
   std::unique_ptr<SpoolReader> duplicate_reader;  // Of another fetch that brings the same body.
   bool ended = false;

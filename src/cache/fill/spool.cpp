@@ -152,6 +152,7 @@ std::uint64_t Spool::pace() const {
 }
 
 bool Spool::ready() const {
+  if (end_ != End::open) return true;
   return mode_ == Mode::relaying ? received_ - pace() < relay_window(resources_).ahead
                                  : disk_jobs_ == 0;
 }
@@ -265,7 +266,14 @@ std::optional<std::uint64_t> Spool::length() const {
 
 std::chrono::steady_clock::duration Spool::time_without_progress() const {
   const Lock lock(mutex_);
-  return std::chrono::steady_clock::now() - progressed_;
+  return is_clock_paused_ ? Duration{0} : std::chrono::steady_clock::now() - progressed_;
+}
+
+void Spool::resume_clock() {
+  if (!is_clock_paused_) return;
+  const Lock lock(mutex_);
+  progressed_ = std::chrono::steady_clock::now();
+  is_clock_paused_ = false;
 }
 
 SpoolReader::~SpoolReader() {

@@ -68,6 +68,10 @@ class Spool : public std::enable_shared_from_this<Spool> {
   void finish(http::Fields trailers);
   void cut();
   bool is_complete() const;
+  // Between these two, it is not the origin that the producer waits for, and
+  // time_without_progress() stays zero.
+  void pause_clock() { is_clock_paused_ = true; }
+  void resume_clock();
   bool disk_failed() const;
 
   // False while the producer must wait for the disk or, when relaying, for the readers.
@@ -123,6 +127,7 @@ class Spool : public std::enable_shared_from_this<Spool> {
   void spill_for_slow_reader();
 
   FillResources& resources_;
+  std::atomic<bool> is_clock_paused_ = false;
   mutable std::mutex mutex_;  // Guards all below, but for the producer's own.
   Mode mode_ = Mode::keeping;
   End end_ = End::open;

@@ -121,7 +121,7 @@ void Spool::write(store::Writer& writer, const Segment& bytes, std::uint64_t wri
                     Lock held(spool->mutex_);
                     --spool->disk_jobs_;
                     if (ok) {
-                      ++spool->resources_.writes;
+                      ++spool->resources_.disk_progress;
                       spool->replace_segments(stored);
                     } else {
                       spool->disk_failed_ = true;

@@ -53,7 +53,8 @@ void Lookup::consider(const store::ObjectPtr& object, bool from_memory) {
   }
   // RFC 9111, 4.1: of several that match, the most recent.
   if (!cached_ || response->freshness.born > cached_->meta().freshness.born) {
-    cached_.emplace(object, *response, from_memory && object->size <= store::kMaxSmallBody);
+    cached_.emplace(object, *response,
+                    from_memory && !response->is_partial() && object->size <= store::kMaxSmallBody);
   }
 }
 

@@ -84,7 +84,7 @@ class Download {
   }
 
   bool is_wanted(Duration silence) {
-    if (silence > Duration{0} && writer().hand_over_readers()) return false;
+    if (writer().not_stored() && writer().hand_over_readers(silence > Duration{0})) return false;
     if (has_readers()) return true;
     if (!progress_.client_left) return is_worth_finishing();
     return silence < kMaxSilenceWhenAbandoned && is_worth_finishing() && permit_.take();

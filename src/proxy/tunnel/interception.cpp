@@ -33,7 +33,8 @@ net::Task<> intercept_tunnel(Transaction& t) {
   if (!issued.leaf) co_return co_await send_error(t, errors::no_certificate(issued.failure));
 
   t.outcome.status = 200;
-  net::Io io = co_await t.client().write(kTunnelEstablished, t.options().timeouts.client);
+  net::Io io = co_await t.client().write(t.session.monitor().begin_head(kTunnelEstablished),
+                                         t.options().timeouts.client);
   if (io != net::Io::ok) co_return t.cut_short(io);
   io = co_await t.client().start_tls(t.config->issuer->accept(*issued.leaf),
                                      t.options().timeouts.request_head);

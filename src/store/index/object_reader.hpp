@@ -1,5 +1,7 @@
 #pragma once
 
+// Reads objects and their metadata from disk: for a lookup, for a scan, and to load the index.
+
 #include <atomic>
 #include <functional>
 #include <span>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Moves a stored body to the files of its size class, if its size was unknown when it was written.
+
 #include "sepia/util/worker_pool.hpp"
 
 #include "index/index.hpp"

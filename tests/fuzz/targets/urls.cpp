@@ -74,6 +74,10 @@ bool may_climb(std::string_view path) {
 
 void check_cache_key(const http::Url& url) {
   const cache::UrlPolicy url_policy = example_rules().policy_for(url);
+  if (url_policy.needs_authorisation()) {
+    return require(!url_policy.is_shared() && !http::Url::parse(url_policy.authorised_key),
+                   "no unsigned request reaches the key of a signed link");
+  }
   if (!url_policy.is_shared())
     return require(url_policy.key_for(url) == url.text(), "keyed by URL");
 

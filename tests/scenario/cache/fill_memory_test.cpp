@@ -89,7 +89,7 @@ TEST_F(FillMemory, AFinishedBodyLeavesMemoryWhileItsClientStillReads) {
 }
 
 TEST_F(FillMemory, RevalidationsGoOnWhileDownloadsUseUpTheBackgroundFetches) {
-  start({"limits.background_fetches=1"});
+  start({"limits.background_fetches=1", "cache.range_fill_size=1MiB"});
   origin.on("/a", response(200, "Cache-Control: max-age=1, stale-while-revalidate=60\r\n", "old"));
   get("/a");
   origin.on("/large", [this](const Message& request, Wire& peer) {

@@ -82,8 +82,20 @@ TEST_F(Validation, A304ThatSaysPrivateRemovesTheCopy) {
   EXPECT_FALSE(origin.last_request().has("If-None-Match"));
 }
 
-TEST_F(Validation, AReloadFetchesAnewAndNoStoreLeavesAFreshCopy) {
+TEST_F(Validation, AReloadRevalidatesACopyWithAStrongETag) {
   origin.on("/a", response(200, "Cache-Control: max-age=60\r\nETag: \"v1\"\r\n", "first"));
+  get("/a");
+  origin.on("/a", "HTTP/1.1 304 Not Modified\r\n\r\n");
+  EXPECT_EQ(tag_of("/a", "Cache-Control: no-cache\r\n"), "TCP_REFRESH_UNMODIFIED/200");
+  EXPECT_EQ(origin.last_request()["If-None-Match"], "\"v1\"");
+  EXPECT_EQ(origin.last_request()["Cache-Control"], "no-cache");
+  // The client asked for the origin's word, so the copy does not stand in for it.
+  origin.on("/a", response(503, ""));
+  EXPECT_EQ(get("/a", "Cache-Control: no-cache\r\n").status(), 503);
+}
+
+TEST_F(Validation, AReloadOtherwiseFetchesAnewAndNoStoreLeavesAFreshCopy) {
+  origin.on("/a", response(200, "Cache-Control: max-age=60\r\nETag: W/\"v1\"\r\n", "first"));
   get("/a");
   origin.on("/a", response(200, kForAMinute, "second"));
   EXPECT_EQ(tag_of("/a", "Cache-Control: no-cache\r\n"), "TCP_CLIENT_REFRESH_MISS/200");

@@ -112,7 +112,8 @@ TEST_F(Collapsing, AnAbandonedDownloadIsFinishedOnlyIfLittleRemains) {
     clients[0].reset();
     origin.resume(gate);
     settle();
-    EXPECT_EQ(service().cache().explain(origin.url("/a")).variants.size(), finished ? 1U : 0U);
+    EXPECT_EQ(get("/a", "Cache-Control: only-if-cached\r\n").status(), finished ? 200 : 504);
+    service().cache().purge(origin.url("/a"));
   }
 }
 

@@ -103,6 +103,7 @@ TEST_F(Ranges, CrossChunksOnDisk) {
 }
 
 TEST_F(Ranges, AMissIsRelayedAtOnceAndStartsOneFill) {
+  start({"cache.range_fill_size=8GiB"});
   const std::string body = pattern(3 * kMiB);
   origin.on("/a", [this, serve = file_server(body, storable)](const Message& request, Wire& peer) {
     if (!request.has("Range")) origin.pause("fill");
@@ -147,6 +148,7 @@ TEST_F(Ranges, NoFillStartsForWhatCannotBeStored) {
 }
 
 TEST_F(Ranges, AFailedFillIsNotRepeatedForEachRange) {
+  start({"cache.range_fill_size=8GiB"});
   origin.on("/a",
             [serve = file_server(pattern(100), storable)](const Message& request, Wire& peer) {
               if (request.has("Range")) return serve(request, peer);
@@ -181,6 +183,7 @@ TEST_F(Ranges, APartIsNeverTakenForTheWhole) {
 }
 
 TEST_F(Ranges, AStaleCopyIsValidatedAndThenCut) {
+  start({"cache.range_fill_size=8GiB"});
   origin.on("/a", response(200, storable, "0123456789"));
   get("/a");
   clock.advance(61s);
@@ -202,6 +205,7 @@ TEST_F(Ranges, TooManyAreRefused) {
 }
 
 TEST_F(Ranges, AStoredHeadDoesNotStandInTheWayOfTheFill) {
+  start({"cache.range_fill_size=8GiB"});
   origin.on("/a", "HTTP/1.1 200 OK\r\n" + storable + "Content-Length: 10\r\n\r\n");
   head("/a");
   origin.on("/a", file_server("0123456789", storable));

@@ -35,7 +35,7 @@ TEST(MemoryPlans, LowerDefaultSizesInASmallContainer) {
 TEST(MemoryPlans, NeverUndercutSizesThatTheSiteHasSet) {
   const MemoryPlan plan =
       plan_for(4 * kGiB, {{"cache.memory_size", "3GiB"}, {"cache.fill_memory", "1GiB"}});
-  EXPECT_EQ(plan.budget, 4 * kGiB + 256 * kMiB);
+  EXPECT_EQ(plan.budget, 5 * kGiB + 256 * kMiB);
   EXPECT_EQ(plan.memory_tier, 3 * kGiB);
   EXPECT_EQ(plan.fills, kGiB);
 }

@@ -44,7 +44,8 @@ TEST_F(InMemory, FilesTakeASmallShareOfTheDescriptorsAndGiveThemBack) {
   std::vector<ObjectPtr> objects;
   for (int i = 0; i < 8; ++i) make_popular(objects.emplace_back(put(id_of(i), 100'000))->id);
   const auto moved = [&] {
-    return std::ranges::count_if(objects, [](auto& one) { return one->body->memory_file(); });
+    return std::ranges::count_if(objects,
+                                 [](auto& one) { return one->body->memory_file() != nullptr; });
   };
   ASSERT_TRUE(eventually([&] { return moved() >= 4; }));
   store->settle();
