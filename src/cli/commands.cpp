@@ -10,6 +10,7 @@
 
 #include "admin_commands.hpp"
 #include "ca_command.hpp"
+#include "profiles_command.hpp"
 #include "serve_command.hpp"
 #include "simulate_command.hpp"
 
@@ -37,6 +38,7 @@ int run(int argc, char** argv) try {
   add_check_config_command(app);
   add_admin_commands(app);
   add_ca_command(app);
+  add_profiles_command(app);
   add_simulate_command(app);
   CLI11_PARSE(app, argc, argv);
   return 0;

@@ -13,7 +13,6 @@
 #include "sepia/util/file.hpp"
 #include "sepia/util/text.hpp"
 
-#include "mirrors.hpp"
 #include "types.hpp"
 
 namespace sepia::config {
@@ -101,17 +100,6 @@ void complete_eviction(Settings& settings, const Given& given) {
   }
 }
 
-void check_url_rules(const std::vector<cache::UrlRule>& rules, const Given& given) {
-  if (rules.empty()) return;
-  const std::vector<Value> values = given.at("cache.rules").as_list();
-  for (std::size_t i = 0; i < rules.size(); ++i) {
-    const http::Heuristic& heuristic = rules[i].heuristic;
-    if (heuristic.min <= heuristic.max) continue;
-    member_of(values[i], "min")
-        .expected(fmt::format("no more than the rule's max of {}", format_duration(heuristic.max)));
-  }
-}
-
 void check_access_rules(const proxy::Options& proxy, const Given& given) {
   if (proxy.access.rules.empty()) return;
   const std::vector<Value> values = given.at("access.rules").as_list();
@@ -180,10 +168,6 @@ void complete(Settings& settings, const Given& given) {
   check_listeners(settings, given);
   complete_admin(settings, given);
   complete_eviction(settings, given);
-  check_url_rules(settings.proxy.url_rules, given);
-  if (!settings.proxy.mirrors.empty()) {
-    check_mirror_rules(settings.proxy.mirrors, given.at("cache.mirrors"));
-  }
   if (settings.proxy.prefetch.enabled && !settings.cache.analyse_pages) {
     given.at("prefetch.enabled").fail("prefetch needs page analysis; set analysis.enabled");
   }

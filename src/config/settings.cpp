@@ -5,7 +5,7 @@
 #include "sepia/eviction/policy.hpp"
 #include "sepia/util/text.hpp"
 
-#include "mirrors.hpp"
+#include "cache_rules.hpp"
 #include "table.hpp"
 
 namespace sepia::config {
@@ -57,11 +57,24 @@ Type<Rule> rule_type() {
     for (const Setting& setting : table.settings()) {
       const std::string shown = setting.show();
       if (!members.empty() && (shown == "[]" || shown == quote(""))) continue;
+      if (shown == "false" && !setting.listed_if_false) continue;
       members.push_back(setting.key.substr(setting.key.rfind('.') + 1) + " = " + shown);
     }
     return fmt::format("{{ {} }}", fmt::join(members, ", "));
   };
   return {"rule", read, write};
+}
+
+// A list of rules, which `check` then examines as a whole.
+template <typename Rule>
+Type<std::vector<Rule>> checked_rules(void (*check)(const std::vector<Rule>&, const Value&)) {
+  Type<std::vector<Rule>> type = list_of(rule_type<Rule>());
+  type.read = [check, read = type.read](const Value& value) {
+    std::vector<Rule> rules = read(value);
+    check(rules, value);
+    return rules;
+  };
+  return type;
 }
 
 void add_proxy(Table& table, proxy::Options& proxy) {
@@ -88,8 +101,10 @@ void add_cache(Table& table, cache::Options& cache, proxy::Options& proxy) {
   table.add_live("cache.stale_on_error", proxy.stale_on_error, duration());
   table.add_live("cache.range_fill_size", proxy.range_fill_size, size());
   table.add_live("cache.finish_abandoned", proxy.finish_abandoned, size());
-  table.add_live("cache.rules", proxy.url_rules, list_of(rule_type<cache::UrlRule>()));
-  table.add_live("cache.mirrors", proxy.mirrors, list_of(rule_type<cache::MirrorRule>()));
+  table.add_live("cache.signed_links", proxy.keys.signed_links, boolean());
+  table.add_live("cache.profiles", proxy.keys.profiles, list_of(profile_name()));
+  table.add_live("cache.rules", proxy.url_rules, checked_rules(check_url_rules));
+  table.add_live("cache.mirrors", proxy.mirrors, checked_rules(check_mirror_rules));
 }
 
 void add_eviction(Table& table, Settings& settings) {
@@ -263,6 +278,9 @@ Table table_of(cache::UrlRule& rule) {
   table.add("cache.rules.min", rule.heuristic.min, duration());
   table.add("cache.rules.percent", rule.heuristic.share, percent());
   table.add("cache.rules.max", rule.heuristic.max, duration());
+  table.add("cache.rules.immutable", rule.immutable, boolean()).listed_if_false = false;
+  table.add("cache.rules.index", rule.index, boolean()).listed_if_false = false;
+  table.add("cache.rules.signature", rule.signature, list_of(parameter_name()));
   return table;
 }
 
@@ -270,9 +288,24 @@ Table table_of(cache::MirrorRule& rule) {
   Table table;
   table.add("cache.mirrors.name", rule.name, mirror_name());
   table.add("cache.mirrors.prefixes", rule.prefixes, list_of(mirror_prefix()));
+  table.add("cache.mirrors.domains", rule.domains, list_of(mirror_domain()));
+  table.add("cache.mirrors.paths", rule.paths, list_of(regex()));
   table.add("cache.mirrors.indexes", rule.indexes, list_of(regex()));
   table.add("cache.mirrors.drop_parameters", rule.drop_parameters, list_of(parameter_name()));
   table.add("cache.mirrors.public", rule.is_public, boolean());
+  return table;
+}
+
+Table table_of(cache::Profile& profile) {
+  const Type<std::string> line = text("one line of text", is_one_line);
+  Table table;
+  table.add("profile.description", profile.description, line);
+  table.add("profile.aliases", profile.aliases, list_of(line));
+  table.add("profile.tried_with", profile.tried_with, line);
+  table.add("profile.decrypt", profile.decrypt, list_of(domain()));
+  table.add("profile.never_decrypt", profile.never_decrypt, list_of(domain()));
+  table.add("cache.rules", profile.rules, checked_rules(check_url_rules));
+  table.add("cache.mirrors", profile.mirrors, checked_rules(check_mirror_rules));
   return table;
 }
 

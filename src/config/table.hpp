@@ -20,6 +20,7 @@ struct Setting {
   std::function<void(const Value&)> set;
   std::function<std::string()> show;
   bool reloadable = false;
+  bool listed_if_false = true;  // For a flag in a rule: whether the printed rule always has it.
 };
 
 // Settings bound to the fields of one object, which must outlive the table.
@@ -56,6 +57,7 @@ class Table {
 Table table_of(Settings& settings);
 Table table_of(cache::UrlRule& rule);
 Table table_of(cache::MirrorRule& rule);
+Table table_of(cache::Profile& profile);
 Table table_of(acl::AccessRule& rule);
 
 // "; did you mean NAME?" if one of `names` is close to `unknown`; otherwise empty.

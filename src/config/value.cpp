@@ -108,16 +108,20 @@ void Value::expected(std::string_view what) const {
               : fmt::format("expected {}, got {}", what, show_given(*this)));
 }
 
-Value read_toml_file(const std::filesystem::path& file, const std::filesystem::path& home) {
-  const std::string text = read_text_file(file);
-  const Value place{
-      .origin = file, .directory = std::filesystem::absolute(file).parent_path(), .home = home};
+Value read_toml(std::string_view text, const Value& place) {
   try {
     return convert(toml::parse(text), place, true);
   } catch (const toml::parse_error& error) {
-    throw Error("{}:{}: not valid TOML: {}", printable(file.native()), error.source().begin.line,
+    throw Error("{}:{}: not valid TOML: {}", printable(place.origin), error.source().begin.line,
                 explain_syntax(error, text));
   }
+}
+
+Value read_toml_file(const std::filesystem::path& file, const std::filesystem::path& home) {
+  const std::string text = read_text_file(file);
+  return read_toml(
+      text,
+      {.origin = file, .directory = std::filesystem::absolute(file).parent_path(), .home = home});
 }
 
 Value read_toml_or_bare(const Value& bare) {

@@ -37,6 +37,10 @@ struct Value {
   [[noreturn]] void expected(std::string_view what) const;
 };
 
+// The text's top-level table. `place` gives its origin and directories. Throws Error if it is not
+// TOML.
+Value read_toml(std::string_view text, const Value& place);
+
 // The file's top-level table. Throws Error if it is unreadable or not TOML.
 Value read_toml_file(const std::filesystem::path& file, const std::filesystem::path& home);
 

@@ -17,6 +17,7 @@ namespace {
 
 constexpr std::string_view kSignedSpace = "signed+";
 constexpr std::string_view kLoginSpace = "login+";
+constexpr http::Heuristic kNoEstimate{.share = 0, .max = {}};
 
 std::string_view without_key_space(std::string_view key) {
   for (const std::string_view space : {kSignedSpace, kLoginSpace}) {
@@ -110,7 +111,7 @@ UrlPolicy UrlRules::policy_for(const http::Url& url, bool has_login) const {
     policy.heuristic = http::Heuristic::for_url(text);
   } else {
     policy.store = rule->store;
-    policy.heuristic = rule->index ? http::Heuristic{.share = 0, .max = {}} : rule->heuristic;
+    policy.heuristic = rule->index ? kNoEstimate : rule->heuristic;
   }
 
   // The key without its query, and the query that goes with it.
@@ -139,7 +140,11 @@ UrlPolicy UrlRules::policy_for(const http::Url& url, bool has_login) const {
       policy.authorised_key = fmt::format("{}{}", kLoginSpace, text);
     }
   }
-  if (mirror_query && !policy.needs_authorisation()) {
+  if (policy.needs_authorisation()) return policy;
+
+  // The query may be a signature of an unknown scheme, which an estimated lifetime would outlast.
+  if (rule != nullptr && rule->immutable && !kept.empty()) policy.heuristic = kNoEstimate;
+  if (mirror_query) {
     policy.shared_key = fmt::format("{}{}", base, kept);
     policy.mirror_url = text;
   }

@@ -1,4 +1,4 @@
-// Tests the validation of mirror rules, and that the shipped presets load.
+// Tests the validation of mirror rules, and that rules written for the first release still load.
 
 #include <fmt/format.h>
 
@@ -15,17 +15,34 @@ std::string mirror_rule(std::string_view name, std::string_view prefix) {
   return fmt::format("[[cache.mirrors]]\nname = '{}'\nprefixes = ['{}']\n", name, prefix);
 }
 
-TEST_F(MirrorSettings, EveryPresetLoadsAloneAndAllAfterTheSample) {
-  const std::filesystem::path config = std::filesystem::path(SEPIA_SOURCE_DIR) / "config";
-  std::string all = test::read_file(config / "sepia.toml");
-  std::size_t rules = 0;
-  for (const auto& preset : std::filesystem::directory_iterator(config / "mirrors")) {
-    const std::string text = test::read_file(preset.path());
-    rules += load_text(text).proxy.mirrors.size();
-    all += text;
+// The first release had preset files of this form, which sites appended to their settings.
+TEST_F(MirrorSettings, AnAppendedPresetLoadsBesideItsProfile) {
+  sources_.overrides = {{"cache.profiles", "debian,ubuntu"}};
+  const Settings settings =
+      load_text(test::read_file(std::filesystem::path(SEPIA_SOURCE_DIR) / "config/sepia.toml") + R"(
+[[cache.mirrors]]
+name = "debian"
+prefixes = [
+  "http://deb.example/debian/",
+  "http://ftp.de.example/debian/",
+]
+
+[[cache.mirrors]]
+name = "debian-security"
+prefixes = ["http://deb.example/debian-security/"]
+)");
+  EXPECT_EQ(settings.proxy.mirrors.size(), 2U);
+}
+
+TEST_F(MirrorSettings, AWildcardIsRefusedWhereStrangersCanGetAHost) {
+  const auto error_with = [&](std::string_view domain) {
+    return error_for(fmt::format("[[cache.mirrors]]\nname = 'm'\ndomains = ['{}']", domain));
+  };
+  for (const char* domain : {".org", "*.co.uk", ".cloudfront.net", ".s3.amazonaws.com"}) {
+    EXPECT_THAT(error_with(domain), StartsWith("sepia.toml:3: cache.mirrors.domains: anyone can"));
   }
-  EXPECT_GE(rules, 4U);
-  EXPECT_EQ(load_text(all).proxy.mirrors.size(), rules);
+  EXPECT_EQ(error_with(".cdn.example"), "no error");
+  EXPECT_EQ(error_with("d1.cloudfront.net"), "no error");
 }
 
 TEST_F(MirrorSettings, APrefixThatCouldMatchOtherHostsIsRefusedAtItsLine) {

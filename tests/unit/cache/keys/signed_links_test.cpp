@@ -83,6 +83,12 @@ TEST(Logins, ShareACopyOnlyOfImmutableFiles) {
   }
 }
 
+TEST(SignedLinks, OfAnUnknownSchemeGetNoEstimatedLifetimeFromAnImmutableRule) {
+  const UrlRules rules({{.pattern = "/f", .immutable = true}}, {});
+  EXPECT_GT(rules.policy_for(url("http://a/f")).heuristic.max, Duration{0});
+  EXPECT_EQ(rules.policy_for(url("http://a/f?token=t")).heuristic.max, Duration{0});
+}
+
 TEST(Digests, AreReadFromTheEndOfThePath) {
   const UrlRules rules({}, {});
   const std::string hex = "41" + std::string(60, '7') + "7a";
