@@ -19,7 +19,10 @@ test_packages=(
   nginx-light chromium curl openssl iproute2 apt-utils calamaris goaccess
   squid haproxy apache2-utils brotli zstd jq prometheus
   strace systemd logrotate git libnss3-tools dpkg-dev binutils mount
+  dnf rpm createrepo-c python3-pip skopeo docker-registry aria2 wget vpx-tools
 )
+# Node.js from other sources has its own npm, and conflicts with Debian's.
+command -v npm >/dev/null || test_packages+=(npm)
 
 bench_packages=(
   jq xz-utils nginx-light curl openssl libgtest-dev libgmock-dev librapidcheck-dev

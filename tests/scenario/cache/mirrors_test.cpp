@@ -1,6 +1,7 @@
 // Tests cache.mirrors: mirrors share one cached copy of each file, but not their indexes, errors or
 // paths outside their prefixes.
 
+#include "scenario/file_server.hpp"
 #include "scenario/scenario.hpp"
 
 namespace sepia::test {
@@ -138,16 +139,49 @@ TEST_F(Mirrors, AMirrorThatLacksAFileLeavesTheCopyAlone) {
   EXPECT_EQ(origin.count(), 1U);
 }
 
-TEST_F(Mirrors, AnotherMirrorValidatesByDateWhateverItsEntityTag) {
+TEST_F(Mirrors, OnlyTheMirrorThatSentACopyRenewsIt) {
   const std::string fields = fmt::format("{}Last-Modified: {}\r\n", kForAMinute, date(-1h));
-  origin.on("", response(200, fields + "ETag: \"one\"\r\n", "first"));
-  other.on("", response(304, "ETag: \"two\"\r\n"));
+  const auto serve = [&](const std::string& body) {
+    return [fields, body](const Message& request, Wire& peer) {
+      peer.send(request.has("If-Modified-Since")
+                    ? response(304, "ETag: \"two\"\r\n")
+                    : response(200, fields + "ETag: \"one\"\r\n", body));
+    };
+  };
+  origin.on("", serve("corrupt"));
+  other.on("", serve("intact"));
   fetch(first());
   for (int round = 0; round < 2; ++round) {
     clock.advance(61s);
-    EXPECT_EQ(tag_of(second()), "TCP_REFRESH_UNMODIFIED/200");
-    EXPECT_TRUE(other.last_request().has("If-Modified-Since"));
-    EXPECT_FALSE(other.last_request().has("If-None-Match"));
+    EXPECT_EQ(tag_of(first()), "TCP_REFRESH_UNMODIFIED/200");
+    EXPECT_FALSE(origin.last_request().has("If-None-Match"));
+  }
+  clock.advance(61s);
+  EXPECT_EQ(fetch(second()), "intact");
+  EXPECT_EQ(fetch(first()), "intact");
+  clock.advance(61s);
+  EXPECT_EQ(tag_of(second()), "TCP_REFRESH_UNMODIFIED/200");
+}
+
+TEST_F(Mirrors, ShareThePartsOfAFile) {
+  const std::string file = pattern(1'000'000);
+  const std::string fields = fmt::format("{}Last-Modified: {}\r\n", kForAMinute, date(-1h));
+  origin.on("", file_server(file, fields + "ETag: \"one\"\r\n"));
+  other.on("", file_server(file, fields + "ETag: \"two\"\r\n"));
+  fetch(first(), "Range: bytes=0-524287\r\n");
+  EXPECT_TRUE(fetch(second(), "Range: bytes=1000-1999\r\n") == file.substr(1000, 1000));
+  EXPECT_EQ(other.count(), 0U);
+  EXPECT_TRUE(fetch(second()) == file);
+  EXPECT_THAT(other.last_request()["Range"], testing::StartsWith("bytes=524288-"));
+}
+
+TEST_F(Mirrors, PurgeAndExplainFindAPathThatAptEscaped) {
+  for (const char* scope : {"url", "prefix"}) {
+    fetch(first());
+    const std::string plain = second("pool/a/a_1+2.deb");
+    EXPECT_THAT(ask_admin("GET", "explain?url=" + plain), HasSubstr(R"("stored":true)"));
+    EXPECT_THAT(ask_admin("POST", fmt::format("purge?{}={}", scope, plain)),
+                HasSubstr(R"("purged":1)"));
   }
 }
 
