@@ -55,14 +55,14 @@ TEST_F(RangedClients, WgetResumesAnInterruptedDownload) {
 
 TEST_F(RangedClients, ChromiumSeeksInAVideo) {
   // Frames of noise do not compress, so few are needed for a large file.
-  constexpr int kFrames = 200;
+  constexpr int kFrames = 100;
   std::string frames = "YUV4MPEG2 W320 H240 F1:1 C420jpeg\n";
   for (int frame = 1; frame <= kFrames; ++frame) frames += "FRAME\n" + pattern(320 * 360, frame);
   output_of({"vpxenc", "--codec=vp8", "--rt", "--cpu-used=16", "--kf-max-dist=1", "--min-q=0",
              "--max-q=0", "-q", "-o", site_ / "video.webm", files_.write("frames.y4m", frames)});
   site_.write("index.html", R"(<!doctype html><link rel=icon href="data:,">
       <video id=video src=video.webm preload=metadata></video><script>
-        const stops = [180, 90], reached = [];
+        const stops = [90, 60], reached = [];
         video.onloadedmetadata = () => video.currentTime = stops[0];
         video.onseeked = () => {
           reached.push(video.currentTime);
@@ -70,7 +70,7 @@ TEST_F(RangedClients, ChromiumSeeksInAVideo) {
           else fetch(`/seen?${video.videoWidth}-${reached.join("-")}`);
         };
       </script>)");
-  start({kNoFinishing}, kSlowly);
+  start({kNoFinishing}, "limit_rate 4m; sendfile_max_chunk 64k;");
 
   const auto log = [&] { return read_file(files_ / "sent.log"); };
   for (std::size_t viewers = 1; viewers <= 2; ++viewers) {
@@ -78,7 +78,7 @@ TEST_F(RangedClients, ChromiumSeeksInAVideo) {
     const Process browser(
         chromium_command(profile.path(), {"--proxy-server=" + sepia_->proxy_url(),
                                           "--remote-debugging-port=0", "http://one.test/"}));
-    ASSERT_TRUE(eventually([&] { return lines_of(log(), "/seen?320-180-90").size() == viewers; }))
+    ASSERT_TRUE(eventually([&] { return lines_of(log(), "/seen?320-90-60").size() == viewers; }))
         << log();
   }
   EXPECT_THAT(log(), testing::HasSubstr("/video.webm HTTP/1.1\" 206"));

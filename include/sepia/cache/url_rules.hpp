@@ -23,6 +23,9 @@ struct UrlPolicy {
   // Both empty unless mirrors share the response: its key, and the URL that was asked for.
   std::string shared_key;
   std::string mirror_url;
+  // The host matched a mirror rule's `domains`. All such hosts have one owner, and count as one
+  // mirror.
+  bool is_domain_mirror = false;
 
   // Not empty if the origin must authorise each use of the response: the link is signed, or the
   // request has a login and is for an immutable file. No other request reaches this key.

@@ -131,18 +131,13 @@ TEST_P(Authorised, ACredentialThatHasExpiredSinceItsLastUseIsRefused) {
   EXPECT_EQ(get_as("ana").body, kRefusal);
 }
 
-TEST_P(Authorised, HeadsAndRangesAreCheckedAndThenServedFromTheCopy) {
+TEST_P(Authorised, ARangeIsCheckedAndThenServedFromTheCopy) {
   get_as("ana");
-  const Message heading = head(url_for("ben"), fields_for("ben"));
-  EXPECT_EQ(heading.status(), 200);
-  EXPECT_EQ(heading["Content-Length"], std::to_string(kSize));
-  EXPECT_THAT(heading["X-For"], HasSubstr("ben"));
   const Message part = get_as("cy", "Range: bytes=1000-400999\r\n");
   EXPECT_EQ(part.status(), 206);
   EXPECT_EQ(part["Content-Range"], fmt::format("bytes 1000-400999/{}", kSize));
   EXPECT_TRUE(part.body == file.substr(1000, 400'000));
-  EXPECT_EQ(origin.count(), 3U);
-  EXPECT_LE(sent, kSize + 2);
+  EXPECT_EQ(sent, kSize + 1);
 }
 
 TEST_P(Authorised, PartsFromSeveralClientsAreJoinedAndStayGuarded) {

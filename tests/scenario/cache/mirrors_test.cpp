@@ -163,16 +163,16 @@ TEST_F(Mirrors, OnlyTheMirrorThatSentACopyRenewsIt) {
   EXPECT_EQ(tag_of(second()), "TCP_REFRESH_UNMODIFIED/200");
 }
 
-TEST_F(Mirrors, ShareThePartsOfAFile) {
+TEST_F(Mirrors, ShareStoredPartsButNeverJoinThoseOfTwoMirrors) {
   const std::string file = pattern(1'000'000);
   const std::string fields = fmt::format("{}Last-Modified: {}\r\n", kForAMinute, date(-1h));
   origin.on("", file_server(file, fields + "ETag: \"one\"\r\n"));
-  other.on("", file_server(file, fields + "ETag: \"two\"\r\n"));
+  const std::string other_file = pattern(file.size(), 2);
+other.on("", file_server(other_file, fields + "ETag: \"two\"\r\n"));
   fetch(first(), "Range: bytes=0-524287\r\n");
   EXPECT_TRUE(fetch(second(), "Range: bytes=1000-1999\r\n") == file.substr(1000, 1000));
   EXPECT_EQ(other.count(), 0U);
-  EXPECT_TRUE(fetch(second()) == file);
-  EXPECT_THAT(other.last_request()["Range"], testing::StartsWith("bytes=524288-"));
+  EXPECT_TRUE(fetch(second()) == other_file);
 }
 
 TEST_F(Mirrors, PurgeAndExplainFindAPathThatAptEscaped) {
