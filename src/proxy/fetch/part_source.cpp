@@ -163,8 +163,8 @@ net::Task<std::optional<PartSource::Part>> PartSource::open(http::ByteRange rang
     if (const auto* stored = std::get_if<Parts::Stored>(&found)) {
       store::ObjectPtr object = parts_.find_in_memory(*stored);
       if (!object) {
-        const auto loaded = co_await net::await_callback<store::ObjectPtr>(
-            t_.worker.executor, t_.cache().options().disk_timeout,
+        const auto loaded = co_await t_.worker.disk_reads.run<store::ObjectPtr>(
+            DiskReads::kNoQueueTimeout, t_.cache().options().disk_timeout,
             [&](auto done) { parts_.load(*stored, std::move(done)); });
         if (!loaded) co_return std::nullopt;
         object = *loaded;

@@ -14,6 +14,7 @@
 
 #include "config_snapshot.hpp"
 #include "listener/connection_counts.hpp"
+#include "request/disk_reads.hpp"
 
 namespace sepia::proxy {
 
@@ -38,7 +39,7 @@ struct SharedState : Services {
 // One I/O thread's own state.
 struct Worker {
   Worker(SharedState& all, const net::Executor& own)
-      : shared(all), executor(own), dialer(executor, shared.resolver) {}
+      : shared(all), executor(own), dialer(executor, shared.resolver), disk_reads(executor) {}
 
   // Sets the outcome's end time and duration, and passes it to the access log and the metrics.
   void record(telemetry::Outcome& outcome, Time began);
@@ -52,6 +53,7 @@ struct Worker {
   SharedState& shared;
   net::Executor executor;
   upstream::Dialer dialer;
+  DiskReads disk_reads;
   std::shared_ptr<const ConfigSnapshot> config;
   std::shared_ptr<const AccessControl> access;
   acl::LocalHost local_host;

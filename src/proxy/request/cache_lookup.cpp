@@ -21,10 +21,11 @@ using telemetry::Result;
 constexpr int kMaxRounds = 4;
 
 net::Task<> search_disk(Transaction& t, cache::Lookup& lookup) {
+  // If the disk is that far behind, the origin will be quicker.
+  const Duration timeout = t.cache().options().disk_timeout;
   while (lookup.needs_disk()) {
-    const auto loaded = co_await net::await_callback<store::ObjectPtr>(
-        t.worker.executor, t.cache().options().disk_timeout,
-        [&](auto done) { lookup.read_disk(std::move(done)); });
+    const auto loaded = co_await t.worker.disk_reads.run<store::ObjectPtr>(
+        timeout, timeout, [&](auto done) { lookup.read_disk(std::move(done)); });
     if (!loaded) co_return lookup.give_up();
     lookup.resume(*loaded);
   }

@@ -146,12 +146,15 @@ net::Task<BodySender::Sent> BodySender::send_parts(Rest& rest) {
 // fill stays pending, because the fill itself ends when its origin times out.
 net::Task<cache::Piece> BodySender::await_piece(cache::CachedResponse& source,
                                                 std::uint64_t offset) {
-  const bool on_disk = offset < source.available();
-  const Duration timeout =
-      on_disk ? t_.cache().options().disk_timeout : t_.options().timeouts.origin;
+  const auto start = [&](auto done) { source.read(offset, std::move(done)); };
+  if (offset < source.available()) {
+    const auto piece = co_await t_.worker.disk_reads.run<cache::Piece>(
+        DiskReads::kNoQueueTimeout, t_.cache().options().disk_timeout, start);
+    co_return piece.value_or(cache::Piece{PieceState::lost});
+  }
   const auto piece = co_await net::await_callback<cache::Piece>(
-      t_.worker.executor, timeout, [&](auto done) { source.read(offset, std::move(done)); });
-  co_return piece.value_or(cache::Piece{on_disk ? PieceState::lost : PieceState::pending});
+      t_.worker.executor, t_.options().timeouts.origin, start);
+  co_return piece.value_or(cache::Piece{PieceState::pending});
 }
 
 net::Task<bool> BodySender::send_from_origin(Rest rest) {
