@@ -88,8 +88,9 @@ std::optional<MirrorTable::Match> MirrorTable::match(const http::Url& url,
   for (const Group* group : groups_with_domains_) {
     if (!group->has_host_of(url)) continue;
     if (auto found = group->match(url, url.origin().size() + 1, rule)) {
-found->by_domain = true;
-return found;}
+      found->by_domain = true;
+      return found;
+    }
   }
   return std::nullopt;
 }

@@ -22,7 +22,7 @@ class MirrorTable {
     // The shared key, without a query. Empty if the file must not be shared.
     std::string key;
     bool is_index = false;
- bool by_domain = false;
+    bool by_domain = false;
     const std::vector<std::string>* drop_parameters = nullptr;
   };
 

@@ -147,7 +147,7 @@ UrlPolicy UrlRules::policy_for(const http::Url& url, bool has_login) const {
   if (mirror_query) {
     policy.shared_key = fmt::format("{}{}", base, kept);
     policy.mirror_url = text;
-policy.is_domain_mirror = mirror->by_domain;
+    policy.is_domain_mirror = mirror->by_domain;
   }
   return policy;
 }

@@ -168,7 +168,7 @@ TEST_F(Mirrors, ShareStoredPartsButNeverJoinThoseOfTwoMirrors) {
   const std::string fields = fmt::format("{}Last-Modified: {}\r\n", kForAMinute, date(-1h));
   origin.on("", file_server(file, fields + "ETag: \"one\"\r\n"));
   const std::string other_file = pattern(file.size(), 2);
-other.on("", file_server(other_file, fields + "ETag: \"two\"\r\n"));
+  other.on("", file_server(other_file, fields + "ETag: \"two\"\r\n"));
   fetch(first(), "Range: bytes=0-524287\r\n");
   EXPECT_TRUE(fetch(second(), "Range: bytes=1000-1999\r\n") == file.substr(1000, 1000));
   EXPECT_EQ(other.count(), 0U);
