@@ -19,6 +19,8 @@
 #include "sepia/util/error.hpp"
 #include "sepia/util/text.hpp"
 
+#include "simulate_profiles.hpp"
+
 namespace sepia::cli {
 namespace {
 
@@ -255,6 +257,7 @@ void write_report(const std::string& path, const std::string& html) {
 simulate::Settings complete_settings(const SimulateArguments& arguments) {
   simulate::Settings settings = arguments.settings;
   settings.pages = arguments.pages;
+  use_built_in_profiles(settings);
   settings.low_mark = arguments.low_mark.value_or(settings.high_mark);
   if (std::erase(settings.policies, "all") > 0) {
     for (const std::string_view name : eviction::policy_names())

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "sepia/util/units.hpp"
 
@@ -82,11 +82,11 @@ std::vector<std::string> notes_on(const Results& results) {
         "Stripped queries cost {} of the usable lines and {} of their bytes; {}.",
         format_part_of_whole(lost_lines), format_part_of_whole(lost_bytes), kHowToLogQueries));
   }
-  if (!input.merged_hosts.empty()) {
-    notes.emplace_back(
-        "As in LanCache, a vendor's hosts count as one and queries are ignored. Sepia does that "
-        "only "
-        "where a profile or a mirror rule covers the vendor.");
+  if (!input.profiles.empty()) {
+    notes.push_back(
+        fmt::format("The figures assume that cache.profiles has {}, so that a file is stored once "
+                    "whichever of the vendor's hosts or links it comes from.",
+                    fmt::join(input.profiles, ", ")));
   }
   return notes;
 }

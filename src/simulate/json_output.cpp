@@ -132,6 +132,7 @@ json::object input_json(const Results& results) {
           {"skipped_bytes", bytes},
           {"bad_lines", json_array(input.bad_lines, bad_line_json)},
           {"warnings", json::value_from(input.warnings)},
+          {"profiles", json::value_from(input.profiles)},
           {"notes", json::value_from(notes_on(results))},
           {"pages_analysed", results.pages_analysed},
           {"pages_failed", results.pages_failed}};

@@ -165,7 +165,7 @@ void note_client_and_host(std::string_view text, LogLine& line) {
     if (!is_bracketed(fields[i]) || fields[i + 2] != "/") continue;
     line.format = "lancache";
     line.body_only = true;
-    line.service = fields[i].substr(1, fields[i].size() - 2);
+
     line.client = fields[i + 1];
     return;
   }
@@ -269,14 +269,8 @@ LogLine parse_log_line(std::string_view text) {
   return {.problem = problem};
 }
 
-std::string_view object_key(const LogLine& line, std::string& buffer) {
-  if (!line.url.starts_with('/')) return line.url;
-  if (!line.service.empty()) {
-    // LanCache's own key, which is the same for all of a vendor's hosts and for every signature.
-    buffer.assign("http://").append(line.service);
-    return buffer.append(line.url.substr(0, line.url.find('?')));
-  }
-  if (line.host.empty()) return line.url;
+std::string_view full_url(const LogLine& line, std::string& buffer) {
+  if (line.host.empty() || !line.url.starts_with('/')) return line.url;
   std::string_view host = line.host;
   const bool secure = host.ends_with(":443");
   if (secure || host.ends_with(":80")) host = host.substr(0, host.rfind(':'));

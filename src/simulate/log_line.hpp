@@ -28,8 +28,8 @@ struct LogLine {
   bool body_only = false;  // Whether `bytes` is known to leave out headers and chunk framing.
   std::string_view method;
   std::string_view url;
-  std::string_view host;     // The host, and perhaps the port, if the line has it apart from `url`.
-  std::string_view service;  // LanCache's name for all the hosts of one vendor.
+  std::string_view host;  // The host, and perhaps the port, if the line has it apart from `url`.
+
   // The range that was served ("5-9/100") or asked for ("bytes=5-9"). Empty if it was not logged.
   std::string_view range;
   bool background = false;  // The proxy made this fetch with no client waiting for it.
@@ -43,8 +43,9 @@ LogLine parse_log_line(std::string_view text);
 // Parses Sepia's or LanCache's JSON, or any log line that Docker or journalctl wrapped in JSON.
 LogLine parse_json_line(std::string_view text);
 
-// The text that identifies the line's object. It points into the line or into `buffer`.
-std::string_view object_key(const LogLine& line, std::string& buffer);
+// The line's URL, joined to its host if that was logged apart. It points into the line or into
+// `buffer`.
+std::string_view full_url(const LogLine& line, std::string& buffer);
 
 // Whether the tag says that the body came from the cache.
 bool is_hit_tag(std::string_view tag);

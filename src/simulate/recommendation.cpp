@@ -151,7 +151,9 @@ std::string format_toml(const Results& results) {
     set("max_object_size",
         toml_size(results.input.ranges.count > 0 ? std::max(budget, kLargestResponse) : budget));
   }
-  if (!results.profiles.empty()) set("profiles", toml_array(results.profiles, toml_string));
+  if (const std::set<std::string>& profiles = results.input.profiles; !profiles.empty()) {
+    set("profiles", toml_array(std::vector(profiles.begin(), profiles.end()), toml_string));
+  }
   out += "\n[eviction]\n";
   set("policy", toml_string(run.policy));
   set("objective", toml_string(name(options.objective)));

@@ -109,27 +109,18 @@ void check_subjects(const Trace& trace, Results& results) {
 
 // Names each host's profile, and keeps the tunnelled hosts that are worth showing: the first few,
 // and the first few more that have a profile.
-void match_profiles(Results& results) {
+void select_tunnelled_hosts(Results& results) {
   constexpr std::size_t kHostsShown = 10;
-  const auto profile_of_host = [&](const std::string& host) {
-    return results.settings.profile_of_host ? results.settings.profile_of_host(host)
-                                            : HostProfile();
-  };
+  const auto& profile_of_host = results.settings.profile_of_host;
   std::vector<TunnelledHost> shown;
   for (TunnelledHost& host : results.input.tunnelled_hosts) {
-    const HostProfile profile = profile_of_host(host.host);
+    const HostProfile profile = profile_of_host ? profile_of_host(host.host) : HostProfile();
     if (profile.never_decrypt) continue;
     if (shown.size() >= (profile.name.empty() ? kHostsShown : 2 * kHostsShown)) continue;
     host.profile = profile.name;
     shown.push_back(std::move(host));
   }
   results.input.tunnelled_hosts = std::move(shown);
-
-  for (const std::string& host : results.input.merged_hosts) {
-    if (std::string name = profile_of_host(host).name; !name.empty())
-      results.profiles.push_back(std::move(name));
-  }
-  drop_repeats(results.profiles);
 }
 
 void make_runs(const Trace& trace, const Pages& pages, Results& results, const Progress& progress) {
@@ -170,7 +161,7 @@ Results simulate(Settings settings, const Progress& progress) {
                   .capacities = capacities_in_bytes(settings, trace)};
   results.settings = std::move(settings);
   check_subjects(trace, results);
-  match_profiles(results);
+  select_tunnelled_hosts(results);
   results.profile = profile_of(trace, results.warm_up);
   results.overlaps = objective_overlap(trace, results.capacities);
   make_runs(trace, needs_pages ? load_pages(trace, results, progress) : Pages(), results, progress);

@@ -63,7 +63,7 @@ bool is_aborted(const LogLine& line) {
 
 // An aborted 200 or 206 passes here, because the bytes that it did bring may be part of a download
 // in ranges.
-std::optional<SkipReason> reason_to_skip(const LogLine& line, std::string_view key,
+std::optional<SkipReason> reason_to_skip(const LogLine& line, std::string_view url,
                                          const ReadOptions& options) {
   if ((options.from && line.time < *options.from) ||
       (options.until && line.time >= *options.until)) {
@@ -75,10 +75,10 @@ std::optional<SkipReason> reason_to_skip(const LogLine& line, std::string_view k
   if (line.method != "GET") return SkipReason::not_get;
   // Proxies strip queries from their logs by default, which would make different objects look like
   // one.
-  if (key.ends_with('?') && key.find('?') + 1 == key.size()) {
+  if (url.ends_with('?') && url.find('?') + 1 == url.size()) {
     return SkipReason::stripped_query;
   }
-  if (options.skip_dynamic && looks_dynamic(key)) return SkipReason::dynamic;
+  if (options.skip_dynamic && looks_dynamic(url)) return SkipReason::dynamic;
   if (line.status == 200 || line.status == 206) return std::nullopt;
   if (is_aborted(line)) return SkipReason::aborted;
   if (line.status != 304) return SkipReason::other_status;
@@ -137,11 +137,14 @@ class TraceBuilder {
 
   Trace finish() && {
     LoggedRequests logged{.ranges = std::move(ranges_), .requests = merge_files()};
-    logged.urls.resize(url_numbers_.size());
-    for (const auto& [url, number] : url_numbers_) logged.urls[number] = &url;
+    logged.urls.resize(numbers_);
+    // Taking the least of the URLs that share a number keeps the choice independent of file order.
+    for (const auto& [url, number] : url_numbers_) {
+      if (logged.urls[number] == nullptr || url < *logged.urls[number]) logged.urls[number] = &url;
+    }
 
     input_.tunnelled_hosts = tunnels_.ranking();
-    input_.merged_hosts.assign(merged_hosts_.begin(), merged_hosts_.end());
+
     Trace trace{.input = std::move(input_)};
     resolve_objects(logged, options_.jitter, trace);
     if (trace.requests.empty()) refuse_empty_trace(trace.input);
@@ -157,22 +160,18 @@ class TraceBuilder {
   void add_line(const LogLine& line, FileRequests& from_file) {
     earliest_ = std::min(earliest_, line.time);
     latest_ = std::max(latest_, line.time);
-    const std::string_view key = object_key(line, key_buffer_);
-    if (const std::optional<SkipReason> reason = reason_to_skip(line, key, options_)) {
+    const std::string_view url = full_url(line, url_buffer_);
+    if (const std::optional<SkipReason> reason = reason_to_skip(line, url, options_)) {
       input_.skipped_as(*reason).add(line.bytes);
       if (reason == SkipReason::connect) tunnels_.add(line);
       return;
     }
     if (++usable_ > kMostRequests)
       throw Error("the logs hold more than {} requests", kMostRequests);
-    auto found = url_numbers_.find(key);
-    if (found == url_numbers_.end()) {
-      found = url_numbers_.emplace(key, static_cast<std::uint32_t>(url_numbers_.size())).first;
-    }
     from_file.requests.push_back(
         {.time = line.time,
          .bytes = line.bytes,
-         .url = found->second,
+         .url = number_of(url),
          .ranges = static_cast<std::uint32_t>(ranges_.size()),
          .status = static_cast<std::uint16_t>(line.status),
          .modified = has(line.tag, "REFRESH_MODIFIED") && !has(line.tag, "_CF_"),
@@ -181,7 +180,20 @@ class TraceBuilder {
          .body_only = line.body_only,
          .hides_aborts = line.format == "lancache"});
     if (line.status == 206) ranges_.push_back(LoggedRanges::of(line));
-    if (!line.service.empty()) merged_hosts_.insert(host_name(line.host));
+  }
+
+  // URLs with the same shared key get the same number.
+  std::uint32_t number_of(std::string_view url) {
+    if (const auto found = url_numbers_.find(url); found != url_numbers_.end())
+      return found->second;
+    std::uint32_t number = numbers_;
+    if (auto shared = options_.shared_key_of ? options_.shared_key_of(url) : std::nullopt) {
+      number = shared_numbers_.try_emplace(std::move(shared->key), number).first->second;
+      if (!shared->profile.empty()) input_.profiles.insert(std::move(shared->profile));
+    }
+    if (number == numbers_) ++numbers_;
+    url_numbers_.emplace(url, number);
+    return number;
   }
 
   // Requests with the same time keep their order within a file. Files are ordered by the times that
@@ -233,11 +245,13 @@ class TraceBuilder {
   const ReadOptions& options_;
   InputSummary input_;
   boost::unordered_flat_map<std::string, std::uint32_t, StringHash, std::equal_to<>> url_numbers_;
-  std::string key_buffer_;
+  boost::unordered_flat_map<std::string, std::uint32_t> shared_numbers_;
+  std::uint32_t numbers_ = 0;
+  std::string url_buffer_;
   std::vector<FileRequests> files_;
   std::vector<LoggedRanges> ranges_;
   TunnelCounter tunnels_;
-  std::set<std::string> merged_hosts_;
+
   std::uint64_t usable_ = 0;
   Time earliest_ = Time::max();
   Time latest_ = Time::min();

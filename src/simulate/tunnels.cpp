@@ -9,7 +9,9 @@
 #include "sepia/util/text.hpp"
 
 namespace sepia::simulate {
+namespace {
 
+// In lower case, without a port or a final dot, and safe to print.
 std::string host_name(std::string_view authority) {
   constexpr std::size_t kLongestName = 255;
   const std::size_t colon = authority.rfind(':');
@@ -19,6 +21,8 @@ std::string host_name(std::string_view authority) {
   if (authority.ends_with('.')) authority.remove_suffix(1);
   return printable(to_lower(authority.substr(0, kLongestName)));
 }
+
+}  // namespace
 
 void TunnelCounter::add(const LogLine& connect) {
   if (connect.bytes == 0 || connect.status != 200 || connect.url.empty()) return;

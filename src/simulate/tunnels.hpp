@@ -30,7 +30,4 @@ class TunnelCounter {
   boost::unordered_flat_map<std::string, Totals> by_host_;
 };
 
-// In lower case, without a port or a final dot, and safe to print.
-std::string host_name(std::string_view authority);
-
 }  // namespace sepia::simulate

@@ -59,8 +59,7 @@ struct Results {
   std::vector<Run> runs;                  // By policy, then by capacity.
   std::size_t recommended = 0;            // Index into `runs`.
 
-  std::string unreliable;             // Why that run is no basis for advice. Empty if it is one.
-  std::vector<std::string> profiles;  // The download profiles that the figures depend on.
+  std::string unreliable;  // Why that run is no basis for advice. Empty if it is one.
 
   const Run& run(std::size_t policy, std::size_t capacity) const {
     return runs.at(policy * capacities.size() + capacity);

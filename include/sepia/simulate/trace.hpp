@@ -4,7 +4,9 @@
 
 #include <array>
 #include <cstdint>
+#include <functional>
 #include <optional>
+#include <set>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -82,10 +84,9 @@ struct InputSummary {
   std::array<Volume, kSkipCount> skipped{};
   std::vector<BadLine> bad_lines;  // The first few.
   std::vector<std::string> warnings;
-  Volume ranges;            // The range requests that are replayed.
-  Volume estimated_ranges;  // Those of them whose place in the file was not logged.
-  // The hosts of LanCache's lines, whose URLs were merged as LanCache merges them.
-  std::vector<std::string> merged_hosts;
+  Volume ranges;                   // The range requests that are replayed.
+  Volume estimated_ranges;         // Those of them whose place in the file was not logged.
+  std::set<std::string> profiles;  // The download profiles that gave URLs a shared key.
   std::vector<TunnelledHost> tunnelled_hosts;  // Those with the most to save come first.
 
   Volume& skipped_as(SkipReason reason) { return skipped.at(static_cast<std::size_t>(reason)); }
@@ -119,7 +120,7 @@ struct Trace {
     bool not_modified = false;
     bool logged_hit = false;  // Whether it was a hit for the proxy that wrote the log.
   };
-  std::vector<std::string> urls;
+  std::vector<std::string> urls;  // Of those that share a key, only one is listed.
   std::vector<Object> objects;
   std::vector<Request> requests;
   std::vector<Selection> selections;
@@ -134,6 +135,12 @@ struct Trace {
   }
 };
 
+// The key under which the proxy stores several URLs as one: a vendor's hosts, or signed links.
+struct SharedKey {
+  std::string key;
+  std::string profile;  // The download profile that this takes. Empty if it takes none.
+};
+
 struct ReadOptions {
   std::optional<Time> from;
   std::optional<Time> until;  // Exclusive.
@@ -141,6 +148,8 @@ struct ReadOptions {
   bool skip_dynamic = false;
   // A logged size includes headers, so it may move this far and still be the same object.
   std::uint64_t jitter = 512;
+  // Gives null for a URL that is its own key. If it is empty, every URL is.
+  std::function<std::optional<SharedKey>(std::string_view url)> shared_key_of;
 };
 
 // Reads the logs of Sepia, Squid, LanCache and web servers, plain or compressed; "-" is standard

@@ -30,8 +30,7 @@ using telemetry::Outcome;
 void check_read_line(std::string_view text) {
   const simulate::LogLine line = simulate::parse_log_line(text);
   if (!line.problem.empty()) return;
-  for (const std::string_view field :
-       {line.client, line.tag, line.url, line.host, line.service, line.range}) {
+  for (const std::string_view field : {line.client, line.tag, line.url, line.host, line.range}) {
     require(line.decoded || lies_within(field, text), "a line's fields come from the line");
   }
   require(line.decoded || line.method == "CONNECT" || lies_within(line.method, text),
@@ -201,11 +200,11 @@ std::vector<std::string> log_seeds() {
       R"([games] 192.0.2.1 / - - - [13/Aug/2001:16:12:42 -0300] "GET /f HTTP/1.1" 206 90 "-" "-" )"
       R"("HIT" "a.test" "bytes=10-99,-5")";
   const std::string json =
-      R"({"time":"2001-08-13T19:12:42.042Z","method":"GET","url":"http://games/f","result":"TCP_MISS",)"
+      R"({"time":"2001-08-13T19:12:42.042Z","method":"GET","url":"http://a.test/f","result":"TCP_MISS",)"
       R"("status":206,"body_bytes":50,"range":"0-49/100"})";
   const std::string syslog =
       "Aug 13 19:12:42 gw squid[1]: 13/Aug/2001:16:12:42 -0300 1 ::1 TCP_MISS/206 70 GET "
-      "http://games/f - -";
+      "http://a.test/f - -";
   const std::string tunnel = "192.0.2.1 [13/Aug/2001:16:12:42 -0300] TCP 200 a.test 900 10 0.5";
   return {native,
           lancache,

@@ -5,6 +5,7 @@
 #include <boost/json/parse.hpp>
 #include <sys/wait.h>
 
+#include "sepia/config/load.hpp"
 #include "sepia/eviction/policy.hpp"
 
 #include "support.hpp"
@@ -90,6 +91,37 @@ TEST_F(Command, PrintsATableAndWritesAReport) {
   for (const char* part : {"<svg", "Performance map", "ceiling 97.2%", "[eviction]"}) {
     EXPECT_THAT(report, HasSubstr(part));
   }
+}
+
+TEST_F(Command, SharesTheUrlsThatTheProxyWouldShare) {
+  std::string log;
+  for (int i = 0; i < 50; ++i) {
+    log +=
+        native(i, fmt::format("http://cache{}.steamcontent.com/depot/1/chunk/{:040}", i, 7), 100);
+    log += native(i, fmt::format("http://a.example/f?Expires={0}&Signature=s{0}&Key-Pair-Id=k", i),
+                  100);
+    log += native(i, fmt::format("http://cache{}.example/f", i), 100);
+  }
+  dir_.write("b.log", log);
+  const auto result = json("b.log --size 100% --policy lru");
+  EXPECT_EQ(result.at_pointer("/workload/urls"), 1 + 1 + 50);
+  EXPECT_EQ(result.at_pointer("/input/profiles"), boost::json::array{"steam"});
+  const std::string toml(result.at_pointer("/recommended/toml").as_string());
+  EXPECT_THAT(toml, HasSubstr(R"(profiles = ["steam"])"));
+  EXPECT_NO_THROW(config::load(
+      {.file = dir_.write("sepia.toml", toml), .environment = {"HOME=" + dir_.path().string()}}));
+}
+
+TEST_F(Command, NamesATunnelledHostsProfileAndLeavesOutPinnedHosts) {
+  std::string log;
+  for (const char* host : {"cdn-lfs.hf.co:443", "geo.prod.do.dsp.mp.microsoft.com:443"}) {
+    log += repeated(native(0, host, 100, "TCP_TUNNEL/200", "CONNECT"), 3);
+  }
+  dir_.write("b.log", log);
+  const auto hosts = json("a.log b.log").at("tunnelled_hosts").as_array();
+  ASSERT_EQ(hosts.size(), 1);
+  EXPECT_EQ(hosts[0].at("profile"), "hugging-face");
+  EXPECT_EQ(hosts[0].at("max_saved_bytes"), 200);
 }
 
 TEST_F(Command, NamesTheCauseOfEachMistake) {

@@ -16,7 +16,7 @@ std::string fields_in(const std::string& text) {
   if (!line.problem.empty()) return std::string(line.problem);
   std::string buffer;
   return fmt::format("{} {} {} {} {} {}", format_iso(line.time), line.client, line.method,
-                     object_key(line, buffer), line.status, line.bytes);
+                     full_url(line, buffer), line.status, line.bytes);
 }
 
 constexpr std::string_view kAfterTime =
@@ -120,7 +120,7 @@ TEST(LogLine, TakesNoOtherFieldForAVirtualHost) {
 
 TEST(LogLine, ReadsLanCache) {
   for (const std::string_view text : {kLanCache, kLanCacheJson}) {
-    EXPECT_EQ(fields_in(std::string(text)), read_as("http://games/x", 206));
+    EXPECT_EQ(fields_in(std::string(text)), read_as("http://cdn1.example/x?sig=1", 206));
     const LogLine line = parse_log_line(text);
     EXPECT_EQ(line.format, "lancache");
     EXPECT_EQ(line.host, "cdn1.example");

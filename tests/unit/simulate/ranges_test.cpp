@@ -33,11 +33,11 @@ std::vector<std::string> ranges_in(const std::string& log) {
 }
 
 std::string lancache(int status, std::uint64_t bytes, std::string_view range,
-                     std::string_view result = "MISS", std::string_view host = "cdn1.example") {
+                     std::string_view result = "MISS") {
   return fmt::format(R"([games] 192.0.2.1 / - - - [06/Mar/2019:06:26:08 +0000] "GET /f HTTP/1.1" )"
-                     R"({} {} "-" "-" "{}" "{}" "{}")"
+                     R"({} {} "-" "-" "{}" "cdn.example" "{}")"
                      "\n",
-                     status, bytes, result, host, range);
+                     status, bytes, result, range);
 }
 
 std::string unplaced(int second, std::string_view client, std::uint64_t bytes) {
@@ -118,8 +118,7 @@ TEST(Ranges, ReadsSeveralRangesOfOneResponse) {
 }
 
 TEST(Ranges, ResolvesWhatLanCachesClientsAskedFor) {
-  const std::string log = lancache(206, 900, "bytes=100-") +
-                          lancache(206, 50, "bytes=0-99", "MISS", "cdn2.example") +
+  const std::string log = lancache(206, 900, "bytes=100-") + lancache(206, 50, "bytes=0-99") +
                           lancache(200, 1000, "-") + lancache(206, 10, "bytes=-10") +
                           lancache(206, 100, "bytes=900-4999") + lancache(200, 70, "-", "HIT");
   EXPECT_THAT(ranges_in(log),
@@ -127,7 +126,6 @@ TEST(Ranges, ResolvesWhatLanCachesClientsAskedFor) {
   const Trace trace = trace_of(log);
   EXPECT_EQ(trace.objects.size(), 1);
   EXPECT_EQ(trace.input.estimated_ranges.count, 0);
-  EXPECT_THAT(trace.input.merged_hosts, ElementsAre("cdn1.example", "cdn2.example"));
 }
 
 TEST(Ranges, WhatCannotBePlacedIsEstimated) {
