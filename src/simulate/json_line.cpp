@@ -68,7 +68,6 @@ std::string_view read_lancache_members(const boost::json::object& object, LogLin
   line.tag = text_member(object, "upstream_cache_status");
   line.url = text_member(object, "path");
   line.host = text_member(object, "host");
-
   line.range = text_member(object, "http_range");
   const std::optional<Time> time = parse_unix_time(text_member(object, "timestamp"));
   return read_shared_members(object,

@@ -165,7 +165,6 @@ void note_client_and_host(std::string_view text, LogLine& line) {
     if (!is_bracketed(fields[i]) || fields[i + 2] != "/") continue;
     line.format = "lancache";
     line.body_only = true;
-
     line.client = fields[i + 1];
     return;
   }

@@ -29,7 +29,6 @@ struct LogLine {
   std::string_view method;
   std::string_view url;
   std::string_view host;  // The host, and perhaps the port, if the line has it apart from `url`.
-
   // The range that was served ("5-9/100") or asked for ("bytes=5-9"). Empty if it was not logged.
   std::string_view range;
   bool background = false;  // The proxy made this fetch with no client waiting for it.

@@ -144,7 +144,6 @@ class TraceBuilder {
     }
 
     input_.tunnelled_hosts = tunnels_.ranking();
-
     Trace trace{.input = std::move(input_)};
     resolve_objects(logged, options_.jitter, trace);
     if (trace.requests.empty()) refuse_empty_trace(trace.input);
@@ -251,7 +250,6 @@ class TraceBuilder {
   std::vector<FileRequests> files_;
   std::vector<LoggedRanges> ranges_;
   TunnelCounter tunnels_;
-
   std::uint64_t usable_ = 0;
   Time earliest_ = Time::max();
   Time latest_ = Time::min();

@@ -1,6 +1,7 @@
 // Sends the same requests through the running proxy and through `sepia simulate`, and checks that
 // their hit ratios agree, also under the settings that the simulator recommends.
 
+#include <atomic>
 #include <cmath>
 #include <random>
 
@@ -74,6 +75,62 @@ TEST_P(Replay, TheLiveHitRatioIsWithinOnePointOfTheSimulators) {
 }
 
 INSTANTIATE_TEST_SUITE_P(Policies, Replay, testing::Values("lru", "gdsf", "sepia"),
+                         [](const auto& policy) { return std::string(policy.param); });
+
+class ReplayRanges : public testing::TestWithParam<const char*> {};
+
+// The simulator reads the proxy's own JSON log, whose ranges overlap and cross the slices' edges.
+TEST_P(ReplayRanges, TheLiveByteHitRatioIsWithinTwoPointsOfTheSimulators) {
+  constexpr std::size_t kBlock = 50'000;
+  constexpr std::size_t kBlocks = 80;
+  const std::string body = pattern(kBlocks * kBlock);
+  std::atomic<std::size_t> fetched = 0;
+  Origin origin;
+  origin.on("", [&](const Message& request, Wire& peer) {
+    const auto first = static_cast<std::size_t>(number_after(request["Range"], {"="}));
+    const auto last = static_cast<std::size_t>(number_after(request["Range"], {"-"}));
+    fetched += last + 1 - first;
+    peer.send(response(
+        206,
+        fmt::format(
+            "Cache-Control: max-age=86400\r\nETag: \"1\"\r\nContent-Range: bytes {}-{}/{}\r\n",
+            first, last, body.size()),
+        body.substr(first, last + 1 - first)));
+  });
+  const TempDir files;
+  SepiaProcess sepia(files / "cache",
+                     {"--policy", GetParam(), "--cache-size", "8MiB", "--set", "log.format=json"});
+
+  std::mt19937 random(1);
+  std::size_t requested = 0;
+  for (int i = 0; i < 400; ++i) {
+    const std::size_t file = std::min(random() % 4, random() % 4);
+    const std::size_t length = (1 + random() % 6) * kBlock;
+    const std::size_t first = std::min(random() % kBlocks * kBlock, body.size() - length);
+    const Message reply =
+        sepia.get(origin.url(fmt::format("/{}", file)),
+                  fmt::format("Range: bytes={}-{}\r\n", first, first + length - 1));
+    ASSERT_TRUE(reply.status() == 206 && reply.body == body.substr(first, length));
+    requested += length;
+    settled_statistics(sepia);
+  }
+  const double live = 1 - static_cast<double>(fetched) / static_cast<double>(requested);
+  const double capacity = number_after(statistics(sepia), {R"("cache":)", R"("capacity_bytes":)"});
+  ASSERT_EQ(sepia.stop(), 0);
+
+  const std::string report = output_of(
+      {SEPIA_BINARY, "simulate", files.write("access.log", sepia.output()), "--policy", GetParam(),
+       "--size", fmt::format("{:.0f}", capacity), "--overhead", kReplayOverhead, "--json"});
+  const double simulated = number_after(report, {R"("runs":)", R"("byte_hit_ratio":)"});
+  fmt::print("{}: live {:.4f}, simulated {:.4f}\n", GetParam(), live, simulated);
+  EXPECT_NEAR(live, simulated, 0.02);
+  EXPECT_EQ(number_after(report, {R"("range_bytes":)"}), requested);
+  EXPECT_EQ(number_after(report, {R"("estimated_requests":)"}), 0);
+  EXPECT_GT(number_after(report, {R"("runs":)", R"("evictions":)"}), 100)
+      << "the cache was hardly full";
+}
+
+INSTANTIATE_TEST_SUITE_P(Policies, ReplayRanges, testing::Values("lru", "sepia"),
                          [](const auto& policy) { return std::string(policy.param); });
 
 // The log is the proxy's own JSON. The large file takes more than half of the recommended size.
