@@ -27,9 +27,7 @@ class EstimatedDownload {
   http::ByteRange next_range(const LoggedRequest& request, std::uint64_t file_length) {
     if (starts_again(request) || next_ >= file_length) *this = EstimatedDownload();
     if (requests_++ == 0) first_size_ = request.bytes;
-    const std::uint64_t difference =
-        std::max(request.bytes, first_size_) - std::min(request.bytes, first_size_);
-    like_first_ += difference <= kHeaderVariation ? 1 : 0;
+    like_first_ += is_like_first(request.bytes) ? 1 : 0;
     last_request_ = request.time;
 
     const std::uint64_t size = std::min(request.bytes, file_length);
@@ -40,13 +38,17 @@ class EstimatedDownload {
 
  private:
   static constexpr Duration kPause = std::chrono::hours(1);
-  // The headers of equally long ranges differ in the digits of Content-Range.
+  // The logged sizes of equally long ranges differ by their headers, such as Content-Range and Age.
   static constexpr std::uint64_t kHeaderVariation = 64;
+
+  bool is_like_first(std::uint64_t size) const {
+    return std::max(size, first_size_) - std::min(size, first_size_) <= kHeaderVariation;
+  }
 
   // True after a long pause, or when the first size returns and is not the client's usual one.
   bool starts_again(const LoggedRequest& request) const {
     return request.time - last_request_ > kPause ||
-           (request.bytes == first_size_ && 2 * like_first_ <= requests_);
+           (is_like_first(request.bytes) && 2 * like_first_ <= requests_);
   }
 
   std::uint64_t next_ = 0;

@@ -3,6 +3,7 @@
 #include "recommendation.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <span>
 
 #include <fmt/ranges.h>
@@ -25,6 +26,8 @@ constexpr std::uint64_t kStoreOverhead = 768;
 constexpr std::uint64_t kLeastRequests = 100;
 // Below this share of both requests and bytes, repeats say nothing about a cache's size.
 constexpr double kLeastReuse = 0.01;
+// The same if all ranges are estimated, since an estimate finds some repeats by chance.
+constexpr double kLeastEstimatedReuse = 0.05;
 // The sizes tried are too small if none reaches this share of what an unlimited cache would serve.
 // It is above 64%, which is what the largest default size can keep of a download that is repeated.
 constexpr double kLeastOfCeiling = 2.0 / 3;
@@ -117,7 +120,9 @@ std::string why_unreliable(const Results& results) {
                        kLeastRequests, profile.counted.count);
   }
   const Measures unlimited{.requests = profile.counted, .hits = profile.ceiling};
-  if (score(unlimited, settings.eviction.objective) < kLeastReuse) {
+  const double estimated = ratio(results.input.estimated_ranges.bytes, profile.replayed.bytes);
+  if (score(unlimited, settings.eviction.objective) <
+      std::lerp(kLeastReuse, kLeastEstimatedReuse, estimated)) {
     return "hardly anything in the log is requested twice; replay a longer period";
   }
   if (are_all_too_small(results)) {

@@ -141,15 +141,21 @@ void add_byte_hit_curves(double mean_request, const Axis& x, const Axis& y, Plot
   }
 }
 
+// With hardly any whole hits, the bytes of partial hits make the mean size of a hit so large that
+// it would crowd out the other runs.
+bool belongs_on_map(const Run& run) {
+  return run.total.hit_ratio() >= 0.001;
+}
+
 Html performance_map(const Results& results) {
   std::vector<double> sizes;
   std::vector<double> ratios;
   for (const Run& run : results.runs) {
-    if (run.total.hits.count == 0) continue;
+    if (!belongs_on_map(run)) continue;
     sizes.push_back(run.total.mean_hit_size());
     ratios.push_back(run.total.hit_ratio());
   }
-  if (sizes.empty()) return Html::fill("<p>No run had a hit.</p>");
+  if (sizes.empty()) return Html::fill("<p>No run had enough hits to show.</p>");
   const Axis x = Axis::of_sizes("Mean size of a hit", 0.96 * std::ranges::min(sizes),
                                 1.04 * std::ranges::max(sizes));
   const Axis y =
@@ -157,7 +163,7 @@ Html performance_map(const Results& results) {
   Plot plot(x, y);
   add_byte_hit_curves(results.runs.front().total.mean_request_size(), x, y, plot);
   plot_policies(results, plot, [](const Run& run) -> std::optional<Point> {
-    if (run.total.hits.count == 0) return std::nullopt;
+    if (!belongs_on_map(run)) return std::nullopt;
     return Point{run.total.mean_hit_size(), run.total.hit_ratio()};
   });
   return Html::trusted(plot.svg("Hit ratio against mean hit size, on curves of byte hit ratio"));

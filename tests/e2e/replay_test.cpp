@@ -103,7 +103,7 @@ TEST_P(ReplayRanges, TheLiveByteHitRatioIsWithinTwoPointsOfTheSimulators) {
 
   std::mt19937 random(1);
   std::size_t requested = 0;
-  for (int i = 0; i < 400; ++i) {
+  for (int i = 0; i < 800; ++i) {
     const std::size_t file = std::min(random() % 4, random() % 4);
     const std::size_t length = (1 + random() % 6) * kBlock;
     const std::size_t first = std::min(random() % kBlocks * kBlock, body.size() - length);

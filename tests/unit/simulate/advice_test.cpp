@@ -98,6 +98,19 @@ TEST_F(Advice, GivesNoneWithoutRepeats) {
   expect_no_advice("hardly anything in the log is requested twice");
 }
 
+TEST_F(Advice, AnEstimateNeedsMoreRepeats) {
+  for (const int status : {200, 206}) {
+    std::string log;
+    // After the pause, 6 of the 200 files are requested again.
+    for (int i = 0; i < 206; ++i)
+      log += native(i < 200 ? 0 : 86'400, std::to_string(i % 200), kMiB,
+                    fmt::format("TCP_MISS/{}", status));
+    run_on(log);
+    EXPECT_EQ(json_.at_pointer("/runs/1/hits"), 6);
+    EXPECT_EQ(json_.at_pointer("/recommended/reliable"), status == 200);
+  }
+}
+
 TEST_F(Advice, GivesNoneThatTheProxyCannotFollow) {
   settings_.shuffle_pages = true;
   run_on(repeated(native(0, "a", 1000), 200));

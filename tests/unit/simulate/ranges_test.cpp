@@ -146,6 +146,7 @@ TEST(Ranges, AnEstimateTakesEachClientThroughTheFileOnce) {
   const std::string varied =
       unplaced(0, "192.0.2.1", 700) + repeated(unplaced(0, "192.0.2.1", kMiB), 3);
   EXPECT_EQ(replayed(varied + varied).hits.count, 4) << "the unusual first size marks a new start";
+  EXPECT_EQ(replayed(varied + unplaced(0, "192.0.2.1", 690)).hits.count, 1) << "headers vary";
   // A 200 gives the file's length, which no estimate passes.
   EXPECT_EQ(trace_of(native(-1, "http://a.example/f", 3 * kMiB / 2) + first).unique_bytes,
             3 * kMiB / 2);
