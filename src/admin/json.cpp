@@ -199,6 +199,8 @@ json::value describe_standing(const std::optional<eviction::Explanation>& standi
 json::object describe_variant(const cache::Explanation::Variant& variant) {
   return {{"status", variant.status},
           {"size_bytes", variant.size},
+          {"partial", variant.partial},
+          {"stored_bytes", variant.stored_bytes},
           {"content_type", text_or_null(variant.content_type)},
           {"vary", text_or_null(variant.vary)},
           {"head_only", variant.head_only},

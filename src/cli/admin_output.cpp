@@ -163,6 +163,10 @@ std::string variant_section(ApiValue variant) {
   std::string out = "\n" + labelled("Response", "{}, {}{}", variant["status"].integer(),
                                     variant["size_bytes"].size(),
                                     variant["head_only"].is_true() ? ", header only" : "");
+  if (variant["partial"].is_true()) {
+    out += labelled("Parts", "{} of {} stored", variant["stored_bytes"].size(),
+                    variant["size_bytes"].size());
+  }
   if (const ApiValue type = variant["content_type"]; !type.is_null()) {
     out += labelled("Type", "{}", type.text());
   }
@@ -179,8 +183,9 @@ std::string variant_section(ApiValue variant) {
 
 std::string verdict_on(ApiValue explanation) {
   if (explanation["stored"].is_true()) {
-    const std::size_t count = explanation["variants"].items().size();
-    return count == 1 ? "Stored." : fmt::format("Stored, in {} variants.", count);
+    const std::vector<ApiValue> variants = explanation["variants"].items();
+    if (variants.size() != 1) return fmt::format("Stored, in {} variants.", variants.size());
+    return variants.front()["partial"].is_true() ? "Stored in part." : "Stored.";
   }
   if (explanation["filling"].is_true()) return "Not stored yet: it is being fetched now.";
   if (const ApiValue why = explanation["not_stored"]; !why.is_null()) {

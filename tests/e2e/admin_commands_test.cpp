@@ -88,6 +88,17 @@ TEST_F(AdminCommands, StatsShowALossWhenAPrefetchGoesUnused) {
   EXPECT_TRUE(eventually_prints({"stats"}, "Net saving      -10 B (-50.0% of all 20 B,"));
 }
 
+TEST_F(AdminCommands, ExplainSaysHowMuchOfAFileIsStored) {
+  origin.on("/big", response(206,
+                             "Cache-Control: max-age=600\r\nETag: \"1\"\r\n"
+                             "Content-Range: bytes 0-1048575/104857600\r\n",
+                             std::string(std::size_t{1} << 20, 'x')));
+  serve();
+  proxy->get(origin.url("/big"), "Range: bytes=0-1048575\r\n");
+  EXPECT_TRUE(eventually_prints({"explain", origin.url("/big")}, "1 MiB of 100 MiB stored"));
+  EXPECT_THAT(command({"explain", origin.url("/big")}).output, HasSubstr("Stored in part."));
+}
+
 TEST_F(AdminCommands, CommandsExplainAWrongListenerAddress) {
   expect_failure(command({"health"}), "nothing is listening on 127.0.0.1:3129");
   expect_failure(command({"stats"}, {"SEPIA_ADMIN_LISTEN=127.0.0.1:9"}), "on 127.0.0.1:9;");

@@ -20,7 +20,8 @@
  * @typedef {{measure: string, value: ?number, parts: {name: string, value: ?number}[]}} Standing
  * @typedef {{status: number, size_bytes: number, content_type: ?string, vary: ?string,
  *   head_only: boolean, in_memory: boolean, fresh: boolean, has_validator: boolean,
- *   age_seconds: number, ttl_seconds: number, standing: ?Standing}} Variant
+ *   age_seconds: number, ttl_seconds: number, partial: boolean, stored_bytes: number,
+ *   standing: ?Standing}} Variant
  * @typedef {{url: string, stored: boolean, filling: boolean, variants: Variant[],
  *   not_stored: ?{reason: string, explanation: string}, history: ?Standing}} Explanation
  * @typedef {{target: string, purged: number, durable: boolean}} Purge

@@ -28,6 +28,7 @@ function describeVariant(variant) {
   return element('div', 'details', definitions('', [
     ['Status', String(variant.status)],
     ['Size', variant.head_only ? 'Header only' : size(variant.size_bytes)],
+    ['Parts', variant.partial ? `${size(variant.stored_bytes)} stored` : null],
     ['Type', variant.content_type],
     ['Varies by', variant.vary],
     ['Held', variant.in_memory ? 'In memory' : 'On disk'],
@@ -39,7 +40,7 @@ function describeVariant(variant) {
 
 /** @type {(explanation: import('./api.js').Explanation) => string} */
 function verdictOn({url, variants, filling, not_stored: why, history}) {
-  if (variants.length === 1) return 'Stored.';
+  if (variants.length === 1) return variants[0].partial ? 'Stored in part.' : 'Stored.';
   if (variants.length > 1) return `Stored, in ${variants.length} variants.`;
   if (filling) return 'Not stored yet: it is being fetched now.';
   if (why) return `Not stored: ${why.explanation}.`;
