@@ -126,7 +126,7 @@ class ObjectPrefetch {
     task.may_grow_to = [this](std::uint64_t size) { return reserve_up_to(size); };
     const auto fill_progress = task.fill_progress;
     co_await run_fill_task(std::move(task));
-    context_.outcome.origin_bytes = fill_progress->unrecorded;
+    context_.outcome.origin_bytes += fill_progress->unrecorded;
     page_.bytes += fill_progress->unrecorded - std::min(reserved_, fill_progress->unrecorded);
     co_return fill_progress->stored ? std::optional(id) : std::nullopt;
   }

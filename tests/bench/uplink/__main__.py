@@ -13,7 +13,7 @@ from pathlib import Path
 from arguments import add_options, checked_options, positive
 from bench import Bench, workspace
 from cases import CASES, Case, Clients, install_case
-from common import KIB, MIB, CheckFailed, Options, progress
+from common import KIB, MIB, CheckFailed, Options, check, progress
 from counting_origin import CountingOrigin
 from download_caches import CACHES
 from origin import Origin
@@ -50,6 +50,10 @@ def parse_options() -> tuple[Options, Trace | None]:
         parser.error(f"{arguments.trace}: {error}")
 
 
+def reported_origin_bytes(sepia: Sepia) -> int:
+    return int(sepia.stats("traffic")["origin_bytes"])
+
+
 def count_origin_bytes(bench: Bench, kind: type[Proxy], case: Case, table: Table) -> None:
     """Runs the case on an empty cache that has room for all of its files, whole."""
     whole_mib = sum(file.size for file in case.files) // MIB
@@ -57,6 +61,7 @@ def count_origin_bytes(bench: Bench, kind: type[Proxy], case: Case, table: Table
     proxy = bench.create(kind, Setup(256, disk_mib=1024 + whole_mib * 6 // 5, only_hits=False))
     bench.start([proxy])
     proxy.finish_storing(0)
+    reported_at_start = reported_origin_bytes(proxy) if isinstance(proxy, Sepia) else 0
     for title in case.titles:
         bytes_before, requests_before = origin.body_bytes, origin.requests
         case.run(Clients(proxy, origin))
@@ -68,6 +73,11 @@ def count_origin_bytes(bench: Bench, kind: type[Proxy], case: Case, table: Table
             "ratio": fetched / case.least_bytes, "origin_bytes": fetched,
             "least_bytes": case.least_bytes, "origin_requests": requests})
         progress(f"  {proxy.name}: {fetched / case.least_bytes:.3f}, in {requests:,} requests")
+    if isinstance(proxy, Sepia):
+        # Sepia cannot count the bytes that are in transit when it closes a connection.
+        reported = reported_origin_bytes(proxy) - reported_at_start
+        check(0.95 * origin.body_bytes <= reported <= origin.body_bytes,
+              f"Sepia counted {reported:,} origin bytes, and the origin {origin.body_bytes:,}")
 
 
 def run_rows(options: Options, cases: dict[str, Case], origin: Origin, work: Path,
