@@ -56,6 +56,13 @@ class DownloadTest : public testing::Test {
     return body_bytes_in(read_file(files_ / "sent.log"), part);
   }
 
+  // The body bytes that Sepia has read from origins. Where downloads are broken off, nginx's count
+  // is higher by whatever lay in the sockets' buffers, which depends on the machine's load.
+  std::size_t fetched() {
+    return static_cast<std::size_t>(
+        number_after(settled_statistics(*sepia_), {"\"traffic\":", "\"origin_bytes\":"}));
+  }
+
   // nginx directives that refuse every request without this Authorization.
   static std::string requiring(std::string_view authorization) {
     return fmt::format(R"(if ($http_authorization != "{}") {{ return 403; }})", authorization);

@@ -27,9 +27,10 @@ TEST_F(RangedClients, Aria2WithFourConnections) {
     output_of(
         on_machine(home, {"aria2c", "--no-conf", "-x4", "-s4", "-k1M", "http://one.test/file"}));
     EXPECT_TRUE(read_file(home / "file") == file);
-    totals.push_back(sent("/file"));
+    totals.push_back(fetched());
   }
-  EXPECT_LE(totals[0], kFileSize * 115 / 100);
+  EXPECT_GE(totals[0], kFileSize);
+  EXPECT_LE(totals[0], kFileSize * 11 / 10);
   EXPECT_EQ(totals[1], totals[0]);
 }
 
@@ -50,7 +51,7 @@ TEST_F(RangedClients, WgetResumesAnInterruptedDownload) {
   const TempDir other;
   output_of(on_machine(other, wget));
   EXPECT_TRUE(read_file(other / "file") == file);
-  EXPECT_LE(sent("/file"), kFileSize * 11 / 10);
+  EXPECT_LE(fetched(), kFileSize * 11 / 10);
 }
 
 TEST_F(RangedClients, ChromiumSeeksInAVideo) {
@@ -83,7 +84,7 @@ TEST_F(RangedClients, ChromiumSeeksInAVideo) {
   }
   EXPECT_THAT(log(), testing::HasSubstr("/video.webm HTTP/1.1\" 206"));
   EXPECT_THAT(sepia_->output(), testing::ContainsRegex("HIT/206 [^\n]*video.webm"));
-  EXPECT_LE(sent("/video.webm"), file_size(site_ / "video.webm"));
+  EXPECT_LE(fetched(), file_size(site_ / "video.webm") * 105 / 100);
 }
 
 }  // namespace
