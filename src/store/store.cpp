@@ -59,12 +59,22 @@ class RocksStore final : public Store {
   }
 
   bool find(ObjectId resource, std::vector<Variant>& entries) override {
-    const bool complete = index_.find(resource, entries);
+    const bool complete = index_.find(resource, entries, true);
     for (const Variant& entry : entries) {
       if (entry.object) hot_bodies_.note_use(*entry.object);
     }
     return complete;
   }
+  bool list(ObjectId resource, std::vector<Variant>& entries) override {
+    return index_.find(resource, entries, false);
+  }
+
+  ObjectPtr find_one(ObjectId id) override {
+    ObjectPtr object = index_.find_one(id);
+    if (object) hot_bodies_.note_use(*object);
+    return object;
+  }
+
   void discover(ObjectId resource, std::function<void()> done) override {
     disk_->readers().submit<bool>(
         [this, resource] {

@@ -54,6 +54,20 @@ TEST_F(RangedClients, WgetResumesAnInterruptedDownload) {
   EXPECT_LE(fetched(), kFileSize * 11 / 10);
 }
 
+TEST_F(RangedClients, TheHostsOfAVendorAddPartsToOneCopy) {
+  const std::string path = "/archive";
+  const std::string file = pattern(1'000'000);
+  site_.write(path.substr(1), file);
+  start({"cache.mirrors=[{name='m', domains=['one.test', 'two.test']}]"});
+  for (const char* range : {"0-499999", "500000-"}) {
+    const char* host = range[0] == '0' ? "one.test" : "two.test";
+    sepia_->get(fmt::format("http://{}{}", host, path), fmt::format("Range: bytes={}\r\n", range));
+    settled_statistics(*sepia_);
+  }
+  EXPECT_TRUE(sepia_->get("http://one.test" + path).body == file);
+  EXPECT_EQ(sent(path), file.size());
+}
+
 TEST_F(RangedClients, ChromiumSeeksInAVideo) {
   // Frames of noise do not compress, so few are needed for a large file.
   constexpr int kFrames = 100;

@@ -168,6 +168,10 @@ class Store {
   // Replaces `entries` by the variants of a resource. Returns false while the index is loading:
   // the answer may then lack some, and discover() completes it.
   virtual bool find(ObjectId resource, std::vector<Variant>& entries) = 0;
+  // find() counts as a use of every variant, which keeps them in the memory tier. This does not.
+  virtual bool list(ObjectId resource, std::vector<Variant>& entries) = 0;
+  // Counts a use of one object, and returns it if it is in memory.
+  virtual ObjectPtr find_one(ObjectId id) = 0;
   // Reads a resource's variants from disk into the index, without waiting for the rest to load.
   virtual void discover(ObjectId resource, std::function<void()> done) = 0;
   virtual bool contains(ObjectId id) const = 0;

@@ -39,13 +39,6 @@ bool is_current(store::Store& store, const store::Object& object) {
   return entry != entries.end() && (!entry->object || entry->object->body == object.body);
 }
 
-store::ObjectPtr find_object_in_memory(store::Store& store, ObjectId id) {
-  std::vector<store::Variant> entries;
-  store.find(resource_of(id), entries);
-  const auto entry = std::ranges::find(entries, id, &store::Variant::id);
-  return entry != entries.end() ? entry->object : nullptr;
-}
-
 EvictionManager::EvictionManager(const Options& options, const Clock& clock, store::Store& store,
                                  FillTable& fills)
     : clock_(clock),

@@ -26,8 +26,6 @@ struct Analysis {
 // Whether the store still has this body under the object's id. For an object that is not in
 // memory, it can only check that the id is stored.
 bool is_current(store::Store& store, const store::Object& object);
-// Null if it is not stored, or only on disk.
-store::ObjectPtr find_object_in_memory(store::Store& store, ObjectId id);
 
 // Runs the eviction policy on a thread of its own, and makes the store follow its decisions.
 //

@@ -192,7 +192,7 @@ store::ObjectPtr CacheWriter::commit() {
   auto table = core_.fills.lock(fill.resource);
   store::ObjectPtr object;
   if (!not_stored()) {
-    const store::ObjectPtr replaced = find_object_in_memory(*core_.store, fill.id);
+    const store::ObjectPtr replaced = core_.store->find_one(fill.id);
     const std::string& metadata =
         fill.partial_metadata.empty() ? *fill.metadata : fill.partial_metadata;
     object = writer ? core_.store->commit(fill.id, metadata, std::move(writer))

@@ -68,7 +68,7 @@ std::variant<CachedResponse, http::NotStored> CacheWriter::accept_head_of_parts(
     const auto table = core_.fills.lock(fill.resource);
     if (!refusal) refusal = not_stored();
     if (!refusal) {
-      replaced = find_object_in_memory(*core_.store, id);
+      replaced = core_.store->find_one(id);
       if (!replaced && looked_up && looked_up->id == id) replaced = looked_up;
       if (const std::uint64_t parts_id = parts_id_if_same(replaced, meta, length, now)) {
         object = core_.store->update(*replaced, as_partial(meta, length, parts_id));
@@ -100,7 +100,7 @@ bool CacheWriter::keep_what_has_arrived() {
     return false;
 
   // A whole object is worth more than the start of its successor, and so is a longer start.
-  const store::ObjectPtr stored = find_object_in_memory(*core_.store, fill.id);
+  const store::ObjectPtr stored = core_.store->find_one(fill.id);
   const auto old = stored ? ResponseMeta::decode(stored->metadata) : std::nullopt;
   if (core_.store->contains(fill.id) && !(old && (old->is_partial() || old->head_only)))
     return false;

@@ -112,7 +112,7 @@ void Parts::load(const Stored& part, std::function<void(store::ObjectPtr)> done)
 }
 
 store::ObjectPtr Parts::find_in_memory(const Stored& part) const {
-  return find_object_in_memory(*core_->store, part.id);
+  return core_->store->find_one(part.id);
 }
 
 std::optional<CachedResponse> Parts::open(const Stored& part,

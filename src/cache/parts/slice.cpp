@@ -16,7 +16,7 @@ constexpr std::size_t kMaxPartsInSlice = 256;
 Slice::Slice(store::Store& store, ObjectId resource, std::uint64_t start)
     : end_(start + Parts::kSliceSize) {
   std::vector<store::Variant> variants;
-  is_complete_list_ = store.find(resource, variants);
+  is_complete_list_ = store.list(resource, variants);
   parts_.reserve(variants.size());
   for (const store::Variant& variant : variants) {
     parts_.push_back({variant.id, {start + (variant.id & kVariantMask), variant.small_size}});

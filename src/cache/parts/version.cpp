@@ -26,7 +26,8 @@ bool Version::matches(const http::Fields& response, std::optional<std::uint64_t>
 // A body whose digest was checked is the same on every mirror.
 std::uint64_t mirror_id_of(const UrlPolicy& policy) {
   if (!policy.is_shared() || !policy.digest.empty()) return 0;
-  return hash64(policy.mirror_url.substr(0, policy.mirror_url.find('?'))) | 1;
+  const std::string_view sender = policy.is_domain_mirror ? policy.shared_key : policy.mirror_url;
+  return hash64(sender.substr(0, sender.find('?'))) | 1;
 }
 
 }  // namespace sepia::cache

@@ -161,6 +161,8 @@ net::Task<Delivery> store_or_relay(Transaction& t, OriginFetch& fetch, cache::Ca
 
 net::Task<Delivery> fetch_and_deliver(Transaction& t, cache::CacheWriter writer,
                                       std::optional<cache::CachedResponse> stored) {
+  // The origin's own answer to a HEAD costs no more than a check would, and leaves the copy alone.
+  if (t.url_policy.needs_authorisation() && t.request.method == "HEAD") stored.reset();
   OriginFetch fetch(t, &t);
   // A no-cache request is answered with stored bytes only if a strong ETag proves that they are the
   // origin's. A HEAD brings no body to replace the stored one with, so it always revalidates.

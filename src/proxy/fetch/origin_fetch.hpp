@@ -73,6 +73,8 @@ class OriginFetch {
 // mirrors share is not outdated when one mirror lacks the file or redirects.
 inline bool outdates_stored(const RequestContext& context, unsigned status) {
   if (context.url_policy.is_shared()) return status == 200;
+  // Origins also refuse a bad signature or login with a 404, or with a redirect to a login page.
+  if (context.url_policy.needs_authorisation()) return status == 200 || status == 206;
   return (status >= 200 && status < 400 && status != 304) || status == 404 || status == 410;
 }
 

@@ -14,12 +14,17 @@ using PieceState = cache::Piece::State;
 net::Task<bool> BodySender::send(std::uint64_t offset, std::optional<std::uint64_t> end,
                                  bool last) {
   if (parts_ != nullptr || pinned_size() > net::kSmallBufferSize) watch_writes();
-  auto file = cached_.memory_file();
-  if (!file || end <= offset || t_.client().tls() != nullptr ||
-      net::buffer_size_limit() < net::kLargeBufferSize) {
-    return send_cached({offset, end, last});
-  }
-  return send_file(std::move(file), offset, *end);
+  auto file = end > offset ? file_to_send(cached_) : nullptr;
+  return file ? send_file(std::move(file), offset, *end) : send_cached({offset, end, last});
+}
+
+// Null unless the body can be sent without copying it.
+std::shared_ptr<const MemoryFile> BodySender::file_to_send(
+    const cache::CachedResponse& source) const {
+  auto file = source.memory_file();
+  const bool is_usable =
+      file && t_.client().tls() == nullptr && net::buffer_size_limit() == net::kLargeBufferSize;
+  return is_usable ? file : nullptr;
 }
 
 // Bytes save nothing if this request's own fetch brought them, or if they were fetched for nobody.
@@ -133,7 +138,14 @@ net::Task<BodySender::Sent> BodySender::send_parts(Rest& rest) {
     auto part = co_await parts_->open({offset, *rest.end - offset});
     if (!part) break;
     source_ = &part->body;
-    sent = co_await send_pieces(part->body, part->offset, rest);
+    if (auto file = file_to_send(part->body)) {
+      rest.offset = std::min(*rest.end, part->offset + part->body.available());
+      sent = rest.offset == rest.end ? Sent::all : Sent::some;
+      if (!co_await send_file(std::move(file), offset - part->offset, rest.offset - part->offset))
+        sent = Sent::stopped;
+    } else {
+      sent = co_await send_pieces(part->body, part->offset, rest);
+    }
     source_ = &cached_;
     fruitless = rest.offset == offset ? fruitless + 1 : 0;
   }

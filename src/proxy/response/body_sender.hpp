@@ -56,6 +56,7 @@ class BodySender {
                             std::uint64_t end);
   net::Task<bool> send_from_origin(Rest rest);
   net::Task<cache::Piece> await_piece(cache::CachedResponse& source, std::uint64_t offset);
+  std::shared_ptr<const MemoryFile> file_to_send(const cache::CachedResponse& source) const;
   std::string_view prepare_write(std::uint64_t at_most);
   std::uint64_t pinned_size() const;
   void watch_writes();

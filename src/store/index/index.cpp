@@ -49,12 +49,21 @@ Family Index::family_for(std::uint64_t size) const {
   return static_cast<Family>(kFirstBodies + class_of(size));
 }
 
-bool Index::find(ObjectId resource, std::vector<Variant>& entries) {
+ObjectPtr Index::find_one(ObjectId id) {
+  Shard& shard = shard_of(id);
+  const std::lock_guard lock(shard.mutex);
+  const IndexEntry* entry = shard.entries.find(id);
+  if (entry == nullptr || !entry->in_memory) return nullptr;
+  entry->in_memory->note_use();
+  return entry->in_memory->object;
+}
+
+bool Index::find(ObjectId resource, std::vector<Variant>& entries, bool counts_as_use) {
   entries.clear();
   Shard& shard = shard_of(resource);
   const std::lock_guard lock(shard.mutex);
   shard.entries.for_variants(resource_of(resource), [&](IndexEntry& entry) {
-    if (entry.in_memory) entry.in_memory->note_use();
+    if (entry.in_memory && counts_as_use) entry.in_memory->note_use();
     entries.push_back(
         {entry.id, entry.in_memory ? entry.in_memory->object : nullptr, entry.small_size});
   });

@@ -40,7 +40,8 @@ class Index {
 
   Family family_for(std::uint64_t size) const;
 
-  bool find(ObjectId resource, std::vector<Variant>& entries);
+  bool find(ObjectId resource, std::vector<Variant>& entries, bool counts_as_use);
+  ObjectPtr find_one(ObjectId id);
   bool contains(ObjectId id) const;
   ObjectPtr stage(ObjectId id, std::string metadata, Bytes body);
   bool persist(const Object& object);

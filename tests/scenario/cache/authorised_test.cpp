@@ -140,6 +140,27 @@ TEST_P(Authorised, ARangeIsCheckedAndThenServedFromTheCopy) {
   EXPECT_EQ(sent, kSize + 1);
 }
 
+TEST_P(Authorised, AHeadIsAnsweredForItsOwnClientAndTheCopyStays) {
+  get_as("ana");
+  const Message reply = head(url_for("ben"), fields_for("ben"));
+  EXPECT_EQ(reply.status(), 200);
+  EXPECT_EQ(reply["Content-Length"], std::to_string(kSize));
+  EXPECT_THAT(reply["X-For"], HasSubstr("ben"));
+  EXPECT_TRUE(get_as("cy").body == file);
+  EXPECT_EQ(sent, kSize + 1);
+}
+
+TEST_P(Authorised, ARefusalInTheFormOfA404OrARedirectLeavesTheCopy) {
+  get_as("ana");
+  for (const int status : {404, 302}) {
+    origin.on("", response(status, "Location: /login\r\n", kRefusal));
+    EXPECT_EQ(get_as("bad").status(), status);
+    serve();
+    EXPECT_TRUE(get_as("ben").body == file);
+  }
+  EXPECT_EQ(sent, kSize + 2);
+}
+
 TEST_P(Authorised, PartsFromSeveralClientsAreJoinedAndStayGuarded) {
   get_as("ana", "Range: bytes=0-262143\r\n");
   EXPECT_EQ(get_as("bad", "Range: bytes=0-99\r\n").body, kRefusal);

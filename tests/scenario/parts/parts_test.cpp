@@ -75,6 +75,14 @@ TEST_F(Parts, TheWholeIsServedByFetchingEachGapInOneRequest) {
   EXPECT_TRUE(get("/a", kOnlyIfCached).body == file.bytes(1));
 }
 
+// From the fourth use on, parts are sent from memory files.
+TEST_F(Parts, PopularOnesAreSentRightAtAnyOffset) {
+  ASSERT_TRUE(reads(kMiB - 300'000, 2 * kMiB));
+  for (std::size_t i = 0; i < 30; ++i)
+    EXPECT_TRUE(reads(kMiB - 300'000 + i * 1001, 2 * kMiB - i * 5003));
+  EXPECT_EQ(file.sent, 2 * kMiB);
+}
+
 TEST_F(Parts, TinyStoredRunsAreFetchedAgainRatherThanSplitARequest) {
   for (std::size_t i = 1; i <= 20; ++i) ASSERT_TRUE(reads(i * 1000, 10));
   EXPECT_TRUE(reads(0, 50'000));
