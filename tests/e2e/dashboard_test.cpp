@@ -127,7 +127,7 @@ class BrowserTab {
     const std::string session = session_.empty() ? "" : R"("sessionId":)" + quoted(session_) + ',';
     pipe_->send(fmt::format(R"({}{}"method":"{}","params":{{{}}}}}{})", opening, session, method,
                             parameters, '\0'));
-    pipe_->readable_within(4 * kPatience);  // The browser is slow to start on a busy machine.
+    pipe_->readable_within(4 * kWaitTimeout);  // The browser is slow to start on a busy machine.
     for (;;) {
       std::string message = receive();
       if (message.starts_with(opening)) return message;

@@ -128,7 +128,7 @@ TEST_F(PackageProfiles, NpmSharesATarballBehindAToken) {
     const char* wanted = token == "good" ? "sample" : "http://one.test/sample/-/sample-1.0.0.tgz";
     const Finished npm =
         run(on_machine(home, {"npm", "install", "--globalconfig", home / "none", wanted}), {},
-            4 * kPatience);
+            4 * kWaitTimeout);
     EXPECT_EQ(npm.status == 0, token == "good") << npm.errors;
     EXPECT_EQ(read_file(home / "node_modules/sample/data") == data, token == "good");
   }

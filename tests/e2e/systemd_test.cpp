@@ -158,13 +158,13 @@ class Systemd : public testing::Test {
   std::string next_notification() {
     pollfd watch{notifications_.get(), POLLIN, 0};
     std::array<char, 256> text{};
-    if (::poll(&watch, 1, std::chrono::milliseconds(kPatience).count()) <= 0) return {};
+    if (::poll(&watch, 1, std::chrono::milliseconds(kWaitTimeout).count()) <= 0) return {};
     ::recv(notifications_.get(), text.data(), text.size() - 1, 0);
     return unit_split(text.data(), '\n').at(0);
   }
 
   std::string next_state() {
-    const auto deadline = std::chrono::steady_clock::now() + kPatience;
+    const auto deadline = std::chrono::steady_clock::now() + kWaitTimeout;
     std::string state = next_notification();
     while (state == "WATCHDOG=1" && std::chrono::steady_clock::now() < deadline) {
       state = next_notification();

@@ -7,7 +7,7 @@
 #include <gmock/gmock.h>
 #include <sys/resource.h>
 
-#include "rig.hpp"
+#include "load_fixture.hpp"
 #include "support/name_server.hpp"
 #include "support/reports.hpp"
 

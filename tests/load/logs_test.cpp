@@ -9,7 +9,7 @@
 #include <gmock/gmock.h>
 #include <sys/stat.h>
 
-#include "rig.hpp"
+#include "load_fixture.hpp"
 #include "support/reports.hpp"
 
 namespace sepia::test {

@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-#include "crowd.hpp"
+#include "slow_connections.hpp"
 #include "support/reports.hpp"
 
 namespace sepia::test {
@@ -67,7 +67,7 @@ TEST_F(Memory, SlowClientsDoNotKeepObjectsInMemoryThatTheMemoryTierHasEvicted) {
   for (std::size_t i = 0; i < objects; ++i) {
     clients.push_back(connect());
     clients.back().send(request("GET", url(i)));
-    ASSERT_TRUE(clients.back().readable_within(kPatience));
+    ASSERT_TRUE(clients.back().readable_within(kWaitTimeout));
   }
   EXPECT_LE(peak(), kBudget + kBudget / 10);
   // They get what they began with, even if it is no longer stored.

@@ -6,7 +6,7 @@
 
 #include <fmt/format.h>
 
-#include "rig.hpp"
+#include "load_fixture.hpp"
 #include "support/reports.hpp"
 
 namespace sepia::test {

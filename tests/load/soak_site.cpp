@@ -115,7 +115,7 @@ void SoakSite::accept_all() {
 }
 
 void SoakSite::serve(Wire peer) {
-  // Wire's reads time out after kPatience, but a pooled connection may be idle for longer.
+  // Wire's reads time out after kWaitTimeout, but a pooled connection may be idle for longer.
   while (peer.readable_within(10min)) {
     const Message request = peer.read_message();
     if (!request.complete || !answer(request, peer)) return;

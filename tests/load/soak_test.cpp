@@ -7,7 +7,7 @@
 #include <fmt/format.h>
 #include <gmock/gmock.h>
 
-#include "rig.hpp"
+#include "load_fixture.hpp"
 #include "soak_client.hpp"
 #include "support/reports.hpp"
 

@@ -102,7 +102,7 @@ void Scenario::await_io_threads() {
   ASSERT_TRUE(eventually([&] { return service().tick(); }));
 }
 
-void Scenario::await_followers(std::size_t count) {
+void Scenario::await_collapsed(std::size_t count) {
   ASSERT_TRUE(eventually([&] { return service().cache().stats().followers >= count; }));
 }
 

@@ -61,7 +61,7 @@ class Scenario : public testing::Test {
   // response.
   void settle();
   // Waits until at least `count` requests are collapsed onto other requests' fetches.
-  void await_followers(std::size_t count);
+  void await_collapsed(std::size_t count);
 
   // The access log, once it has at least `count` lines.
   std::vector<std::string> log_lines(std::size_t count);

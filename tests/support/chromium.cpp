@@ -34,7 +34,7 @@ std::vector<std::string> chromium_command(const std::filesystem::path& profile,
 std::string load_in_chromium(const std::string& url, std::vector<std::string> flags) {
   const TempDir profile;
   flags.insert(flags.end(), {"--dump-dom", url});
-  const Finished browser = run(chromium_command(profile.path(), flags), {}, 4 * kPatience);
+  const Finished browser = run(chromium_command(profile.path(), flags), {}, 4 * kWaitTimeout);
   if (browser.status != 0) throw std::runtime_error("chromium failed: " + browser.errors);
   return browser.output;
 }

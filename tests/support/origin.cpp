@@ -116,7 +116,7 @@ bool Origin::serve_one(Wire& peer) try {
   route.script(request, peer);
   return true;
 } catch (const std::system_error&) {
-  return false;  // The connection was idle for kPatience.
+  return false;  // The connection was idle for kWaitTimeout.
 }
 
 }  // namespace sepia::test

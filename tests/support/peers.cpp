@@ -108,7 +108,7 @@ std::vector<std::string> prepare_squid(const TempDir& directory, std::string_vie
 }  // namespace
 
 std::string output_of(const std::vector<std::string>& command) {
-  const Finished finished = run(command, {}, 4 * kPatience);
+  const Finished finished = run(command, {}, 4 * kWaitTimeout);
   if (finished.status != 0) {
     throw std::runtime_error(
         fmt::format("{} failed: {}{}", fmt::join(command, " "), finished.output, finished.errors));

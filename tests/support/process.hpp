@@ -27,7 +27,7 @@ class Process {
   void signal(int number) const;
   bool running();
   // The exit status, or 128 plus the signal. Throws if it has not ended within `limit`.
-  int wait(std::chrono::seconds limit = kPatience);
+  int wait(std::chrono::seconds limit = kWaitTimeout);
 
   // Its standard output and standard error so far.
   std::string output() const { return read_file(directory_ / "out"); }
@@ -46,7 +46,7 @@ struct Finished {
 };
 Finished run(const std::vector<std::string>& command,
              const std::vector<std::string>& environment = {},
-             std::chrono::seconds limit = kPatience);
+             std::chrono::seconds limit = kWaitTimeout);
 
 // The real `sepia serve`, on free ports, with its access log on its standard output.
 class SepiaProcess : public Process {

@@ -58,7 +58,7 @@ std::string statistics(SepiaProcess& sepia) {
 
 std::string settled_statistics(SepiaProcess& sepia) {
   // The parser runs at a low priority, so a busy machine can keep it waiting for long.
-  const auto deadline = std::chrono::steady_clock::now() + 4 * kPatience;
+  const auto deadline = std::chrono::steady_clock::now() + 4 * kWaitTimeout;
   for (;; std::this_thread::sleep_for(10ms)) {
     const std::string json = statistics(sepia);
     if (number_after(json, {R"("fills":)"}) + number_after(json, {R"("pending":)"}) == 0) {

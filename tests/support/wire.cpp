@@ -59,7 +59,7 @@ UniqueFd bound_socket(const Endpoint& endpoint) {
 }  // namespace
 
 bool eventually(const std::function<bool()>& condition) {
-  const auto deadline = std::chrono::steady_clock::now() + kPatience;
+  const auto deadline = std::chrono::steady_clock::now() + kWaitTimeout;
   while (!condition()) {
     if (std::chrono::steady_clock::now() > deadline) return false;
     std::this_thread::sleep_for(2ms);
@@ -103,7 +103,7 @@ std::string Message::target() const {
 }
 
 Wire::Wire(UniqueFd socket) : socket_(std::move(socket)) {
-  const timeval timeout{.tv_sec = kPatience.count()};
+  const timeval timeout{.tv_sec = kWaitTimeout.count()};
   const int on = 1;
   ::setsockopt(fd(), SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
   ::setsockopt(fd(), SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);

@@ -19,9 +19,9 @@ namespace sepia::test {
 using namespace std::chrono_literals;
 
 // The timeout of every wait in the tests. A passing test never reaches it.
-inline constexpr std::chrono::seconds kPatience{30};
+inline constexpr std::chrono::seconds kWaitTimeout{30};
 
-// Polls until `condition` holds. False after kPatience.
+// Polls until `condition` holds. False after kWaitTimeout.
 bool eventually(const std::function<bool()>& condition);
 
 // Reproducible pseudo-random bytes, so that a misplaced piece of a body is detected.
@@ -43,7 +43,7 @@ struct Message {
   std::string target() const;
 };
 
-// One end of a TCP connection. A read or write that makes no progress for kPatience throws.
+// One end of a TCP connection. A read or write that makes no progress for kWaitTimeout throws.
 class Wire {
  public:
   explicit Wire(UniqueFd socket);

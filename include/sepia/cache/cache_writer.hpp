@@ -46,6 +46,9 @@ class CacheWriter {
   // request found in the store, if anything. The caller stores the body through Parts.
   std::variant<CachedResponse, http::NotStored> accept_head_of_parts(
       const OriginResponse& whole, const store::ObjectPtr& looked_up);
+  // After that has succeeded, lets waiting requests look again. Claim the parts first, or they
+  // might ask the origin for the same bytes.
+  void announce_parts() { release_waiters(std::nullopt); }
   // In place of accept(), for a writer from Parts::claim(): the origin has the right version.
   void accept_part();
   // Applies a 304 to `cached`, or the 206 by which an origin has authorised its use. Updates the

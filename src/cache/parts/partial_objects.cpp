@@ -78,8 +78,10 @@ std::variant<CachedResponse, http::NotStored> CacheWriter::accept_head_of_parts(
       fill.not_shared = NotShared::refreshed;
     }
   }
-  release_waiters(refusal);
-  if (refusal) return *refusal;
+  if (refusal) {
+    release_waiters(refusal);
+    return *refusal;
+  }
   if (is_new) {
     if (replaced) core_.remove_parts_later(*replaced);
     core_.make_way_for_variant(id);

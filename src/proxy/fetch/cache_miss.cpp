@@ -105,9 +105,9 @@ net::Task<Delivery> store_range(Transaction& t, OriginFetch& fetch, cache::Cache
       own_fields(head.fields, http::CacheControl::of_response(head.fields), true);
   PartSource parts(t, partial);
   // The origin has judged the client's conditions, and the cache must come to the same range.
-  if (!would_send_only(t, partial, wanted) || !parts.adopt(fetch, wanted)) {
-    co_return co_await relay_and_release(t, fetch, http::NotStored::duplicate);
-  }
+  const bool is_adopted = would_send_only(t, partial, wanted) && parts.adopt(fetch, wanted);
+  writer.announce_parts();
+  if (!is_adopted) co_return co_await relay_and_release(t, fetch, http::NotStored::duplicate);
   t.outcome.stored = true;
   co_return co_await deliver(t, partial, {true, true, fields, &parts});
 }

@@ -76,7 +76,7 @@ class Download {
   bool is_worth_finishing() const {
     if (writer().not_stored()) return false;
     const std::uint64_t received = writer().received();
-    if (!task_.needs_readers) return !task_.may_grow_to || task_.may_grow_to(received);
+    if (!task_.needs_readers) return !task_.may_continue || task_.may_continue(received);
     // A body of unknown length may be endless, so it is read only up to the size of a small object.
     const std::uint64_t allowance = task_.config->options.finish_abandoned;
     return task_.remaining ? *task_.remaining <= allowance
@@ -109,7 +109,7 @@ class Download {
     if (task_.remaining) *task_.remaining -= for_clients;
     if (progress_.has_client) {
       progress_.unsent += for_clients;
-    } else if (!task_.may_grow_to) {  // PrefetchTracker accounts for prefetches.
+    } else if (!task_.may_continue) {  // PrefetchTracker accounts for prefetches.
       task_.worker.shared.cache.unused_bytes().add(task_.id, for_clients);
     }
   }
@@ -132,7 +132,7 @@ class Download {
       silence = io == net::Io::timed_out ? silence + step : Duration{0};
       if (io == net::Io::timed_out ? silence < timeout : io == net::Io::ok) continue;
 
-      if (!task_.may_grow_to && writer().keep_what_has_arrived()) {
+      if (!task_.may_continue && writer().keep_what_has_arrived()) {
         if (!writer().flush(true)) co_await await_flush(true);
         writer().finish({});
       }

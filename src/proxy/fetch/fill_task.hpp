@@ -28,7 +28,7 @@ struct FillTask {
   bool needs_readers = true;  // If false, the download continues even when no client is reading it.
   // Set for a prefetch. It is called with the bytes received so far, and stops the download by
   // returning false.
-  std::function<bool(std::uint64_t)> may_grow_to;
+  std::function<bool(std::uint64_t)> may_continue;
   std::shared_ptr<FillProgress> fill_progress = std::make_shared<FillProgress>();
 };
 

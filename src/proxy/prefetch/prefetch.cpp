@@ -123,7 +123,7 @@ class ObjectPrefetch {
     const ObjectId id = writer.id();
     FillTask task = make_fill_task(context_, origin, std::move(writer));
     task.needs_readers = false;
-    task.may_grow_to = [this](std::uint64_t size) { return reserve_up_to(size); };
+    task.may_continue = [this](std::uint64_t size) { return reserve_up_to(size); };
     const auto fill_progress = task.fill_progress;
     co_await run_fill_task(std::move(task));
     context_.outcome.origin_bytes += fill_progress->unrecorded;

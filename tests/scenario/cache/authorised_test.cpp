@@ -192,7 +192,7 @@ TEST_P(Authorised, AClientThatWaitsForAnothersHeadIsCheckedToo) {
   ASSERT_TRUE(origin.await(1));
   Wire refused = begin_as("bad");
   Wire follower = begin_as("ben");
-  await_followers(2);
+  await_collapsed(2);
   origin.resume("slow");
   EXPECT_TRUE(leader.read_message().body == file);
   EXPECT_EQ(refused.read_message().body, kRefusal);

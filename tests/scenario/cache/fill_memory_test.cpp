@@ -45,7 +45,7 @@ TEST_F(FillMemory, ManySlowDownloadsOfEverySizeAreAllStored) {
       clients.push_back(begin(path));
     }
   }
-  for (Wire& client : clients) ASSERT_TRUE(client.readable_within(kPatience));
+  for (Wire& client : clients) ASSERT_TRUE(client.readable_within(kWaitTimeout));
   for (const char* part : {"1", "2"}) {
     EXPECT_TRUE(fills_hold_at_most(kMiB));
     origin.resume(part);
@@ -64,7 +64,8 @@ TEST_F(FillMemory, DownloadsThatHangDoNotKeepOthersFromBeingStored) {
   std::vector<Wire> clients;
   for (int i = 0; i < 30; ++i) {
     send_in_parts(fmt::format("/hung{}", i), hung, i % 2 == 0);
-    ASSERT_TRUE(clients.emplace_back(begin(fmt::format("/hung{}", i))).readable_within(kPatience));
+    ASSERT_TRUE(
+        clients.emplace_back(begin(fmt::format("/hung{}", i))).readable_within(kWaitTimeout));
   }
   for (const std::size_t size : {kKiB, 500 * kKiB, 3 * kMiB}) {
     const std::string path = fmt::format("/{}", size);
@@ -82,7 +83,7 @@ TEST_F(FillMemory, AFinishedBodyLeavesMemoryWhileItsClientStillReads) {
   const std::string body = pattern(24 * kMiB);
   origin.on("/a", response(200, kForAMinute, body));
   Wire client = begin("/a");
-  ASSERT_TRUE(client.readable_within(kPatience));
+  ASSERT_TRUE(client.readable_within(kWaitTimeout));
   settle();
   EXPECT_TRUE(fills_hold_at_most(0));
   EXPECT_TRUE(client.read_message().body == body);

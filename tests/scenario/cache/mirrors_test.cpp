@@ -67,7 +67,7 @@ TEST_F(Mirrors, ShareARunningFetch) {
   const Wire leader = begin(first());
   ASSERT_TRUE(origin.await(1));
   Wire follower = begin(second());
-  await_followers(1);
+  await_collapsed(1);
   origin.resume("head");
   EXPECT_EQ(follower.read_message().body, "first");
   EXPECT_EQ(other.count(), 0U);

@@ -37,7 +37,7 @@ class Collapsing : public Scenario {
       clients.push_back(begin("/a", fields ? fields(i) : ""));
       if (i == 0) EXPECT_TRUE(origin.await(before + 1));
     }
-    await_followers(count - 1);
+    await_collapsed(count - 1);
     return clients;
   }
 
@@ -163,7 +163,7 @@ TEST_F(Collapsing, OtherVariantsAreFetchedInParallelAndOnceEach) {
   auto clients = start_clients(12, [](std::size_t i) { return fmt::format("X-V: {}\r\n", i % 4); });
   origin.resume("first");
   ASSERT_TRUE(origin.await(4));
-  await_followers(6);
+  await_collapsed(6);
   origin.resume("others");
   for (std::size_t i = 0; i < clients.size(); ++i)
     EXPECT_EQ(clients[i].read_message().body, std::to_string(i % 4));

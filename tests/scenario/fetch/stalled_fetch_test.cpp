@@ -33,7 +33,7 @@ TEST_F(StalledFetch, ItsClientsMoveToTheObjectThatAnotherClientHasStored) {
   Message first_reply;
   Wire first = begin_and_hang(fields, original, first_reply);
   Wire joined = begin("/a");
-  await_followers(1);
+  await_collapsed(1);
   std::this_thread::sleep_for(10500ms);  // From then on, new requests do not join it.
   origin.on("/a", response(200, fields, original));
   EXPECT_TRUE(get("/a").body == original);

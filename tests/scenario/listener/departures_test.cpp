@@ -96,10 +96,10 @@ TEST_F(Departures, AHalfClosedClientIsServedHoweverLongTheHeadTakes) {
   Wire client = begin("/a");
   client.shutdown_send();
   // What is readable here is the start of a status line, sent as a probe.
-  ASSERT_TRUE(client.readable_within(kPatience));
+  ASSERT_TRUE(client.readable_within(kWaitTimeout));
   origin.resume("interim");
   EXPECT_EQ(client.read_head().start_line, "HTTP/1.1 103 Early Hints");
-  ASSERT_TRUE(client.readable_within(kPatience));
+  ASSERT_TRUE(client.readable_within(kWaitTimeout));
   origin.resume("final");
   const Message reply = client.read_message();
   EXPECT_EQ(reply.start_line, "HTTP/1.1 200 Status");
@@ -143,7 +143,7 @@ TEST_F(Departures, AFetchThatOthersWaitForOutlivesItsClientButFreesItsPlace) {
   for (const char* address : {"127.0.0.2", "127.0.0.3", "127.0.0.4"}) {
     others.emplace_back(connect(address)).send(request("GET", origin.url("/a")));
   }
-  await_followers(3);
+  await_collapsed(3);
   first.reset();
   EXPECT_TRUE(eventually([&] { return get("/other").status() == 404; }));
   origin.resume("head");

@@ -101,6 +101,7 @@ TEST_F(Parts, SeveralRangesAreAnsweredFromPartsAndGaps) {
 }
 
 TEST_F(Parts, ClientsThatReadAColdFileInAnyOrderShareEachByte) {
+  file.on_request = [this](const Message&, Answer&) { origin.pause("all have asked"); };
   service();
   std::vector<std::future<bool>> clients;
   clients.reserve(12);
@@ -115,6 +116,8 @@ TEST_F(Parts, ClientsThatReadAColdFileInAnyOrderShareEachByte) {
       });
     }));
   }
+  await_collapsed(11);
+  origin.resume("all have asked");
   for (auto& client : clients) EXPECT_TRUE(client.get());
   EXPECT_EQ(file.sent, kSize);
 }
@@ -126,8 +129,8 @@ TEST_F(Parts, ClientsThatStreamTheSameLongRangeShareOneRequest) {
   };
   std::vector<Wire> clients;
   for (int i = 0; i < 5; ++i)
-    ASSERT_TRUE(
-        clients.emplace_back(begin("/a", "Range: bytes=100000-\r\n")).readable_within(kPatience));
+    ASSERT_TRUE(clients.emplace_back(begin("/a", "Range: bytes=100000-\r\n"))
+                    .readable_within(kWaitTimeout));
   origin.resume("body");
   // The first client reads last, and holds nobody up.
   for (std::size_t i = clients.size(); i-- > 0;)
@@ -184,7 +187,7 @@ TEST_F(Parts, ABodyThatTheOriginCutsIsResumedUnseenByItsClients) {
   };
   std::vector<Wire> clients;
   for (int i = 0; i < 5; ++i)
-    ASSERT_TRUE(clients.emplace_back(begin("/a")).readable_within(kPatience));
+    ASSERT_TRUE(clients.emplace_back(begin("/a")).readable_within(kWaitTimeout));
   origin.resume("body");
   for (Wire& client : clients) EXPECT_TRUE(client.read_message().body == file.bytes(1));
   EXPECT_EQ(file.sent, kSize);

@@ -188,7 +188,7 @@ TEST_F(Prefetch, TheBrowserJoinsARunningFetchAndSavesNothing) {
   open("<img src=a.png>");
   ASSERT_TRUE(origin.await(2));
   Wire browser = begin("/a.png");
-  await_followers(1);
+  await_collapsed(1);
   origin.resume("objects");
   EXPECT_EQ(browser.read_message().body, pattern(1000));
   await_end();

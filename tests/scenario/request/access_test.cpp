@@ -79,7 +79,7 @@ TEST_F(Access, LocalDestinationsAreRefusedToOthersByEveryRoute) {
   Wire leader = begin("/fill");
   ASSERT_TRUE(origin.await(2));
   Wire collapsed = begin_as("10.0.0.1", request("GET", origin.url("/fill")));
-  await_followers(1);
+  await_collapsed(1);
   origin.resume("head");
   EXPECT_EQ(collapsed.read_message().status(), 403);
   EXPECT_EQ(leader.read_message().body, "secret");

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "rig.hpp"
+#include "load_fixture.hpp"
 
 namespace sepia::test {
 

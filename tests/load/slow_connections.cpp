@@ -1,7 +1,7 @@
 // Opens each kind of slow connection, keeps it stalled, and finally completes it and checks its
 // bytes.
 
-#include "crowd.hpp"
+#include "slow_connections.hpp"
 
 #include <array>
 #include <fstream>
@@ -125,7 +125,7 @@ Wire SlowConnections::connect() {
 
 Wire SlowConnections::accept() {
   pollfd watched{listener_.get(), POLLIN, 0};
-  if (::poll(&watched, 1, static_cast<int>(kPatience / 1ms)) <= 0) {
+  if (::poll(&watched, 1, static_cast<int>(kWaitTimeout / 1ms)) <= 0) {
     throw std::runtime_error(
         fmt::format("connection {} did not reach the origin", connections_made_));
   }
@@ -196,13 +196,13 @@ void SlowConnections::add(Behaviour behaviour) {
       const std::size_t number = small_hits_++ % kSmallObjects;
       connection.payload = small_object(number);
       connection.client.send(request("GET", url(fmt::format("/small{}", number))));
-      require(connection.client.readable_within(kPatience), behaviour, "nothing came");
+      require(connection.client.readable_within(kWaitTimeout), behaviour, "nothing came");
       break;
     }
     case Behaviour::ignores_large_hit:
       connection.payload = std::string_view(random_bytes_).substr(0, kLargeSize);
       connection.client.send(request("GET", url("/large")));
-      require(connection.client.readable_within(kPatience), behaviour, "nothing came");
+      require(connection.client.readable_within(kWaitTimeout), behaviour, "nothing came");
       break;
     case Behaviour::idle_tunnel:
     case Behaviour::ignores_tunnel:

@@ -1,13 +1,12 @@
 // Tests that many slow clients or slow origins cost the real binary only bounded memory and CPU,
 // and do not keep it from serving others.
 
-#include "crowd.hpp"
-
 #include <algorithm>
 #include <map>
 
 #include <fmt/format.h>
 
+#include "slow_connections.hpp"
 #include "support/reports.hpp"
 
 namespace sepia::test {

@@ -1,7 +1,7 @@
 // Starts and stops the binary for the load tests, and reads its metrics, memory, CPU time and
 // descriptors.
 
-#include "rig.hpp"
+#include "load_fixture.hpp"
 
 #include <csignal>
 #include <ctime>
