@@ -60,7 +60,18 @@ void Core::remove_parts_later(const store::Object& object, const store::Object* 
   if (!meta || !meta->is_partial()) return;
   const auto next = successor != nullptr ? ResponseMeta::decode(successor->metadata) : std::nullopt;
   if (next && next->parts_id == meta->parts_id) return;
-  fill_resources.readers.submit([parts = Parts(*this, object, *meta)] { parts.remove_all(); });
+  // An origin that claims a huge length, and changes its ETag each time, must not keep threads
+  // busy.
+  constexpr std::uint64_t kMaxQueuedLength = 128 * kGiB;
+  const std::uint64_t length = *meta->announced_length;
+  if (queued_for_removal.fetch_add(length) + length > kMaxQueuedLength) {
+    queued_for_removal -= length;
+    return;
+  }
+  fill_resources.readers.submit([this, parts = Parts(*this, object, *meta)] {
+    parts.remove_all();
+    queued_for_removal -= parts.length();
+  });
 }
 
 void Core::make_way_for_variant(ObjectId id) {

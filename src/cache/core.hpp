@@ -44,6 +44,8 @@ struct Core {
   // Responses that were not stored because the disk failed or could not keep up.
   std::atomic<std::uint64_t> dropped_fills = 0;
   std::atomic<Time> last_dropped_fill = Time();
+  // The lengths of the files whose parts are waiting to be removed.
+  std::atomic<std::uint64_t> queued_for_removal = 0;
   const IdHasher ids;
   const std::uint64_t max_object_size;
   const std::uint64_t max_partial_object_size;

@@ -46,8 +46,8 @@ class CacheWriter {
   // request found in the store, if anything. The caller stores the body through Parts.
   std::variant<CachedResponse, http::NotStored> accept_head_of_parts(
       const OriginResponse& whole, const store::ObjectPtr& looked_up);
-  // After that has succeeded, lets waiting requests look again. Claim the parts first, or they
-  // might ask the origin for the same bytes.
+  // After accept_head_of_parts() has succeeded, lets waiting requests look again. Claim the parts
+  // first, or they might ask the origin for the same bytes.
   void announce_parts() { release_waiters(std::nullopt); }
   // In place of accept(), for a writer from Parts::claim(): the origin has the right version.
   void accept_part();
@@ -98,6 +98,8 @@ class CacheWriter {
   // use.
   bool hand_over_readers(bool is_origin_silent);
 
+  // Whether ranges of the same file are being stored as parts, as a download manager causes.
+  bool has_parts_beside_it() const;
   // Set once storing was cancelled. The body then goes on only for its readers.
   std::optional<http::NotStored> not_stored() const;
   bool has_readers() const;

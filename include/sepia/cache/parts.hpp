@@ -21,7 +21,7 @@ class Parts {
  public:
   static constexpr std::uint64_t kSliceSize = store::kMaxSmallBody;
 
-  // Some work is done for every slice, and an origin may claim any length.
+  // remove_all() and stored_bytes() visit every slice, and an origin may claim any length.
   static constexpr std::uint64_t kMaxLength = 4096 * kGiB;
 
   // Requires a partial object.

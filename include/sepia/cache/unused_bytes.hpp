@@ -11,8 +11,8 @@
 
 namespace sepia::cache {
 
-// Sending such bytes for the first time saves nothing, because the origin was asked for them on no
-// other client's behalf. The table has a fixed size, and a new object may take an old one's slot.
+// Sending such bytes for the first time saves nothing, because no client has received them
+// yet. The table has a fixed size, and a new object may take an old one's slot.
 // Thread-safe.
 class UnusedBytes {
  public:

@@ -16,6 +16,9 @@ struct Version {
   static std::optional<Version> of(const ResponseMeta& stored, std::optional<std::uint64_t> length,
                                    Time now);
 
+  static std::optional<Version> of(const http::Fields& response,
+                                   std::optional<std::uint64_t> length, Time now);
+
   // Whether a response with these fields, for a file of `total` bytes, is of this version.
   bool matches(const http::Fields& response, std::optional<std::uint64_t> total) const;
 

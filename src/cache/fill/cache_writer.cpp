@@ -117,9 +117,11 @@ std::optional<NotStored> CacheWriter::accept(const OriginResponse& fetched) {
       // A 304 or a 206 says nothing about the whole response.
       const unsigned status = fetched.response.status;
       if (fill.background || (status != 304 && status != 206)) {
-        // Nor does one mirror's redirect or error say anything about the others.
-        const bool lasting =
-            is_lasting(*refusal, status) && (status == 200 || !fetched.url_policy.is_shared());
+        // Nor does a redirect or error from one mirror, or for one client's link or login.
+        const UrlPolicy& policy = fetched.url_policy;
+        const bool is_for_all = !policy.is_shared() && !policy.needs_authorisation();
+        const bool lasting = is_lasting(*refusal, status) &&
+                             (is_for_all || (status == 200 && fetched.request.method == "GET"));
         table.note_refusal(fill, *refusal, lasting, fetched.timing.received);
       }
       return refusal;

@@ -50,7 +50,8 @@ Continuation continuation_of(const Fill& fill, const store::Object& object) {
   const ResponseMeta& sent = fill.meta;
   const auto stored = ResponseMeta::decode(object.metadata);
   const bool alike = stored && stored->key == sent.key && stored->selector == sent.selector &&
-                     stored->status == sent.status && !stored->head_only &&
+                     stored->status == sent.status && stored->mirror_id == sent.mirror_id &&
+                     !stored->head_only &&
                      fill.spool->length().value_or(object.size) == object.size &&
                      stored->validators.etag == sent.validators.etag &&
                      stored->validators.last_modified == sent.validators.last_modified &&

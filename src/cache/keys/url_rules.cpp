@@ -134,7 +134,10 @@ UrlPolicy UrlRules::policy_for(const http::Url& url, bool has_login) const {
     if (rule != nullptr) own_scheme = rule->signature;
     if (const auto rest =
             signed_links_ && !kept.empty() ? without_signature(kept, own_scheme) : std::nullopt) {
-      policy.authorised_key = fmt::format("{}{}{}", kSignedSpace, base, *rest);
+      // One mirror's consent says nothing about another's bytes, unless one vendor runs both.
+      const bool is_merged = mirror_query && mirror->by_domain;
+      policy.authorised_key =
+          fmt::format("{}{}{}", kSignedSpace, is_merged ? base : address, *rest);
     } else if (has_login) {
       // Not merged among mirrors: a login to one of them says nothing about another's files.
       policy.authorised_key = fmt::format("{}{}", kLoginSpace, text);
@@ -167,8 +170,11 @@ std::vector<std::string> UrlRules::all_keys_of(const http::Url& url) const {
     const std::string unsigned_key(without_key_space(key));
     add_once(keys, unsigned_key);
     add_once(keys, std::string(kSignedSpace) + unsigned_key);
+    add_once(keys, std::string(kSignedSpace) + text);
     add_once(keys, std::string(kLoginSpace) + text);
-    if (policy.needs_authorisation()) add_once(keys, std::string(kLoginSpace) + unsigned_key);
+    if (!policy.needs_authorisation()) continue;
+    add_once(keys, std::string(kLoginSpace) + unsigned_key);
+    if (const auto plain = http::Url::parse(unsigned_key)) add_once(keys, key_of(*plain));
   }
   return keys;
 }

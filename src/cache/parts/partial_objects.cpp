@@ -25,16 +25,30 @@ std::uint64_t new_parts_id() {
   return random() | 1;
 }
 
-// The parts_id of `stored`, if it is a partial object of the same version as `added`. Otherwise
-// zero.
+bool is_same_file(const ResponseMeta& old, std::uint64_t old_length, const ResponseMeta& added,
+                  std::uint64_t length, Time now) {
+  const auto version = Version::of(old, old_length, now);
+  return version && !old.head_only && old.key == added.key && old.selector == added.selector &&
+         version->matches(http::Fields::from_text(added.field_lines()), length);
+}
+
+// The parts_id of `stored`, if it is a partial object that `added` may extend. Otherwise zero.
 std::uint64_t parts_id_if_same(const store::ObjectPtr& stored, const ResponseMeta& added,
                                std::uint64_t length, Time now) {
   const auto old = stored ? ResponseMeta::decode(stored->metadata) : std::nullopt;
-  const auto version = old ? Version::of(*old, old->announced_length, now) : std::nullopt;
-  const bool same = version && old->key == added.key && old->selector == added.selector &&
-                    old->mirror_id == added.mirror_id &&
-                    version->matches(http::Fields::from_text(added.field_lines()), length);
+  const bool same = old && old->is_partial() && old->mirror_id == added.mirror_id &&
+                    is_same_file(*old, *old->announced_length, added, length, now);
   return same ? old->parts_id : 0;
+}
+
+// Whether `stored` should not give way to a new, empty partial object. That holds if it is the same
+// file, and is whole or is another mirror's fresh parts.
+bool is_worth_more(const store::ObjectPtr& stored, const ResponseMeta& added, std::uint64_t length,
+                   Time now) {
+  const auto old = stored ? ResponseMeta::decode(stored->metadata) : std::nullopt;
+  return old &&
+         is_same_file(*old, old->announced_length.value_or(stored->size), added, length, now) &&
+         (!old->is_partial() || (old->mirror_id != added.mirror_id && old->freshness.fresh(now)));
 }
 
 std::string as_partial(ResponseMeta meta, std::uint64_t length, std::uint64_t parts_id) {
@@ -66,10 +80,13 @@ std::variant<CachedResponse, http::NotStored> CacheWriter::accept_head_of_parts(
   bool is_new = false;
   {
     const auto table = core_.fills.lock(fill.resource);
+    replaced = core_.store->find_one(id);
+    if (!replaced && looked_up && looked_up->id == id && core_.store->contains(id))
+      replaced = looked_up;
     if (!refusal) refusal = not_stored();
+    if (!refusal && is_worth_more(replaced, meta, length, now))
+      refusal = http::NotStored::duplicate;
     if (!refusal) {
-      replaced = core_.store->find_one(id);
-      if (!replaced && looked_up && looked_up->id == id) replaced = looked_up;
       if (const std::uint64_t parts_id = parts_id_if_same(replaced, meta, length, now)) {
         object = core_.store->update(*replaced, as_partial(meta, length, parts_id));
       }
@@ -88,6 +105,12 @@ std::variant<CachedResponse, http::NotStored> CacheWriter::accept_head_of_parts(
     core_.eviction_manager.staged(object, nullptr, nullptr, eviction::Occasion::forced);
   }
   return CachedResponse(object, *ResponseMeta::decode(object->metadata), false);
+}
+
+bool CacheWriter::has_parts_beside_it() const {
+  const store::ObjectPtr stored = fill_->part ? nullptr : core_.store->find_one(fill_->id);
+  const auto meta = stored ? ResponseMeta::decode(stored->metadata) : std::nullopt;
+  return meta && meta->is_partial();
 }
 
 bool CacheWriter::keep_what_has_arrived() {

@@ -58,9 +58,9 @@ std::uint64_t Slice::gap_end(std::uint64_t offset, std::uint64_t end,
   return end;
 }
 
-// A part is fetched only once it has a reader, so without one it cannot have stalled.
+// A claimed part waits for a reader before it is fetched. Until then, its silence is no stall.
 bool is_joinable_part(const Fill& fill) {
-  return fill.part && !fill.not_stored.load() && !(fill.spool->readers() > 0 && fill.is_stalled());
+  return fill.part && !fill.not_stored.load() && (fill.spool->readers() == 0 || !fill.is_stalled());
 }
 
 void tidy_slice(Core& core, ObjectId id) {

@@ -8,11 +8,21 @@ namespace sepia::cache {
 
 std::optional<Version> Version::of(const ResponseMeta& stored, std::optional<std::uint64_t> length,
                                    Time now) {
-  const std::string_view validator = stored.validators.strong(now);
-  if (stored.status != 200 || validator.empty()) return std::nullopt;
-  return Version{std::string(validator), std::string(stored.validators.etag),
-                 std::string(stored.validators.last_modified),
-                 http::Fields::from_text(stored.field_lines()).joined("Content-Encoding"), length};
+  if (stored.status != 200 || !stored.validators.any()) return std::nullopt;
+  auto fields = http::Fields::from_text(stored.field_lines());
+  // A field that is private to one client is not among the stored ones.
+  if (!stored.validators.etag.empty()) fields.set("ETag", stored.validators.etag);
+  return of(fields, length, now);
+}
+
+std::optional<Version> Version::of(const http::Fields& response,
+                                   std::optional<std::uint64_t> length, Time now) {
+  const auto validators = http::Validators::of(response);
+  const std::string_view validator = validators.strong(now);
+  if (validator.empty()) return std::nullopt;
+  return Version{std::string(validator), std::string(validators.etag),
+                 std::string(validators.last_modified), response.joined("Content-Encoding"),
+                 length};
 }
 
 // The servers of one origin often differ in a file's date, so an ETag alone decides if there is

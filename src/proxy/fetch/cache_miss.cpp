@@ -96,7 +96,7 @@ net::Task<Delivery> store_range(Transaction& t, OriginFetch& fetch, cache::Cache
   auto accepted =
       writer.accept_head_of_parts(*fetch.as_whole_response(head), old ? old->object() : nullptr);
   if (const auto* refusal = std::get_if<http::NotStored>(&accepted)) {
-    discard_if_outdated(t, old, 206);
+    if (*refusal != http::NotStored::duplicate) discard_if_outdated(t, old, 206);
     co_return co_await relay_and_release(t, fetch, *refusal);
   }
   old.reset();
@@ -104,7 +104,7 @@ net::Task<Delivery> store_range(Transaction& t, OriginFetch& fetch, cache::Cache
   const std::string fields =
       own_fields(head.fields, http::CacheControl::of_response(head.fields), true);
   PartSource parts(t, partial);
-  // The origin has judged the client's conditions, and the cache must come to the same range.
+  // The response is adopted only if deliver() would send exactly this range.
   const bool is_adopted = would_send_only(t, partial, wanted) && parts.adopt(fetch, wanted);
   writer.announce_parts();
   if (!is_adopted) co_return co_await relay_and_release(t, fetch, http::NotStored::duplicate);
@@ -147,6 +147,7 @@ net::Task<Delivery> store_or_relay(Transaction& t, OriginFetch& fetch, cache::Ca
     // Another fetch is already storing the same body. Read from that one, and close this origin
     // connection.
     t.outcome.collapsed = true;
+    t.outcome.origin_bytes += fetch.buffered_body_size();
     fetch.take_exchange();
   } else {
     t.outcome.stored = true;

@@ -77,6 +77,7 @@ class Download {
     if (writer().not_stored()) return false;
     const std::uint64_t received = writer().received();
     if (!task_.needs_readers) return !task_.may_continue || task_.may_continue(received);
+    if (writer().has_parts_beside_it()) return false;
     // A body of unknown length may be endless, so it is read only up to the size of a small object.
     const std::uint64_t allowance = task_.config->options.finish_abandoned;
     return task_.remaining ? *task_.remaining <= allowance

@@ -9,8 +9,9 @@ namespace {
 
 // More than one, because the next of an origin's servers may have the right version.
 constexpr int kMaxAttempts = 3;
-// After this much, the attempts are counted anew. A long download survives many breaks.
-constexpr std::uint64_t kRealProgress = 256 * kKiB;
+// The attempts are counted anew after a response that added this much, and more than it repeated.
+// So a long download survives many breaks, and an origin that limits the size of a range.
+constexpr std::uint64_t kRealProgress = 16 * kKiB;
 constexpr Duration kRetryPause = std::chrono::milliseconds(100);
 
 }  // namespace
@@ -41,11 +42,16 @@ bool OriginBody::adopt(OriginFetch& fetch) {
   has_changed_ = response.status == 416 ||
                  ((is_whole || range) && !source_->version.matches(response.fields, total));
   if (has_changed_ || response.regularity == http::Regularity::length_in_doubt) return false;
-  if (!is_whole &&
-      !(fetch.has_plain_range() && range->range.offset <= offset_ && offset_ < range->range.end()))
-    return false;
+  const bool holds_offset =
+      is_whole ||
+      (fetch.has_plain_range() && range->range.offset <= offset_ && offset_ < range->range.end());
+  if (!holds_offset) return false;
+
+  // Without a length, nothing shows that it is not another file under the same validator.
+  if (!total && source_->version.length) return false;
 
   to_skip_ = offset_ - (is_whole ? 0 : range->range.offset);
+  skipped_ = to_skip_;
   response_end_ = is_whole ? total : range->range.end();
   if (!end_) end_ = total;
   pending_ = {};
@@ -55,10 +61,8 @@ bool OriginBody::adopt(OriginFetch& fetch) {
 
 net::Task<bool> OriginBody::open() {
   exchange_.reset();
-  if (offset_ - progress_mark_ >= kRealProgress) {
-    progress_mark_ = offset_;
-    attempts_ = 0;
-  }
+  if (offset_ - progress_mark_ >= std::max(kRealProgress, skipped_)) attempts_ = 0;
+  progress_mark_ = offset_;
   Source& source = *source_;
   BackgroundRequest context(source.worker, source.requester, source.url, source.request,
                             telemetry::Initiator::client);
@@ -68,7 +72,9 @@ net::Task<bool> OriginBody::open() {
   while (attempts_ < kMaxAttempts) {
     if (attempts_++ > 0) co_await net::sleep_for(source.worker.executor, kRetryPause * attempts_);
     OriginFetch fetch(context, nullptr);
-    if (co_await fetch.run(request) && adopt(fetch)) co_return true;
+    if (!co_await fetch.run(request)) continue;
+    if (adopt(fetch)) co_return true;
+    byte_count_ += fetch.buffered_body_size();
   }
   co_return false;
 }
@@ -99,11 +105,7 @@ net::Task<net::Io> OriginBody::refill(Duration timeout, std::size_t at_most) {
   net::Io io = net::Io::closed;
   if (!body.done() && offset_ != response_end_) io = co_await body.refill(timeout, at_most);
   if (io == net::Io::ok || io == net::Io::timed_out || !source_) co_return io;
-  // An origin that limits the size of a range has kept its word, and has not failed.
-  if (offset_ == response_end_) {
-    attempts_ = 0;
-    release(source_->worker.config->options.upstream);
-  }
+  if (offset_ == response_end_) release(source_->worker.config->options.upstream);
   co_return co_await open() ? net::Io::ok : io;
 }
 

@@ -67,10 +67,11 @@ class OriginBody {
   std::optional<std::uint64_t> end_;
   std::optional<std::uint64_t> response_end_;  // Where the current response says that it ends.
   std::uint64_t to_skip_ = 0;
+  std::uint64_t skipped_ = 0;  // What `to_skip_` was at the start of the current response.
   std::string_view pending_;
   std::uint64_t byte_count_ = 0;
   int attempts_ = 0;                 // Since the last real progress.
-  std::uint64_t progress_mark_ = 0;  // The offset at that time.
+  std::uint64_t progress_mark_ = 0;  // The offset at the last request.
   bool has_changed_ = false;
 };
 

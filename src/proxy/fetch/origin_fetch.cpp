@@ -87,7 +87,11 @@ net::Task<OriginFetch::Verdict> OriginFetch::authorise(const cache::CachedRespon
     http::RequestHead probe = range_request(context_, 0, 1);
     probe.fields.add("If-Range", version->validator);
     if (!co_await run(probe)) co_return Verdict::failed;
-    if (response().status != 206 && response().status != 416) co_return Verdict::answered;
+    // These may be about our Range and not about the client. A signature can cover that field.
+    const unsigned status = response().status;
+    const bool is_about_range = status == 206 || status == 400 || status == 416 || status == 501 ||
+                                (status == 403 && context_.request.fields.has("Range"));
+    if (!is_about_range) co_return Verdict::answered;
 
     const auto range = content_range();
     const bool is_confirmed =

@@ -40,6 +40,8 @@ class OriginFetch {
   http::ResponseHead& response() { return exchange_->response(); }
   upstream::Exchange& exchange() { return *exchange_; }
   std::unique_ptr<upstream::Exchange> take_exchange() { return std::move(exchange_); }
+  // What has come of the body and is unread. A response that is dropped has still cost that much.
+  std::size_t buffered_body_size() { return exchange_->stream().buffered().size(); }
   // Pools the connection, if the response has been read to its end.
   void release() { exchange_->release(context_.options().upstream); }
 

@@ -22,8 +22,8 @@ constexpr int kMaxLooks = 4;
 PartSource::PartSource(Transaction& t, const cache::CachedResponse& partial)
     : t_(t), partial_(partial), parts_(t.cache().parts_of(partial)), downloads_(t, partial.id()) {}
 
-// A partial object is stored only with a strong validator. One whose date a later response has made
-// weak gets a version that nothing matches.
+// A 304 can make a date weak that was strong when it was stored. The version is then one that
+// nothing matches, so that no gap is joined.
 OriginBody PartSource::body_for(http::ByteRange gap) const {
   auto version = cache::Version::of(partial_.meta(), partial_.size(), t_.now());
   return {t_, std::move(version).value_or(cache::Version{.validator = "\"\"", .etag = "-"}),
@@ -33,6 +33,7 @@ OriginBody PartSource::body_for(http::ByteRange gap) const {
 void PartSource::start_download(OriginBody body, std::deque<Parts::Claim> claims,
                                 http::ByteRange gap) {
   FillTask task = make_fill_task(t_, std::move(body), parts_, std::move(claims), gap);
+  last_gap_ = gap;
   held_.reset();
   if (auto reader = task.targets.front().writer.cached())
     held_.emplace(Part{gap.offset, std::move(*reader)});
@@ -41,7 +42,7 @@ void PartSource::start_download(OriginBody body, std::deque<Parts::Claim> claims
 
 bool PartSource::adopt(OriginFetch& fetch, http::ByteRange wanted) {
   if (wanted.offset < partial_.available()) return false;
-  // The rest of this response is on its way, so it is used even where some of it is stored.
+  // The download ends where it meets bytes that are stored already.
   http::ByteRange first_gap = wanted;
   auto claims = claim_gap(parts_, first_gap);
   OriginBody body = body_for(wanted);
@@ -82,6 +83,7 @@ net::Task<std::optional<Delivery>> PartSource::prepare(std::span<const http::Byt
     if (range == wanted.end()) co_return std::nullopt;
     const std::uint64_t offset = parts_.first_gap(*range);
     if (offset == range->end()) continue;
+    if (!cache::may_vouch_for(t_.url_policy, partial_.meta())) break;
 
     Parts::Found found = co_await locate(offset);
     if (auto* arriving = std::get_if<Parts::Arriving>(&found)) {
@@ -90,8 +92,7 @@ net::Task<std::optional<Delivery>> PartSource::prepare(std::span<const http::Byt
       if (t_.outcome.collapsed) co_return std::nullopt;
       if (net::SteadyClock::now() - began >= t_.options().timeouts.collapse) break;
     } else if (std::holds_alternative<Parts::Missing>(found)) {
-      if (t_.directives.only_if_cached || !cache::may_vouch_for(t_.url_policy, partial_.meta()))
-        break;
+      if (t_.directives.only_if_cached) break;
       http::ByteRange gap{offset, range->end() - offset};
       if (auto claims = claim_gap(parts_, gap); !claims.empty()) {
         const bool is_all_wanted = wanted.size() == 1 && gap == *range && !t_.ranges.empty() &&
@@ -132,10 +133,14 @@ net::Task<std::optional<Delivery>> PartSource::fetch_first_gap(http::ByteRange g
   }
 
   claims.clear();
-  if (status == 416 || outdates_stored(t_, status)) t_.cache().discard(partial_);
-  // These answer our request for the gap, which the client did not make.
-  if ((status == 200 || status == 206 || status == 416) && !(status == 206 && is_all_wanted))
+  if (body.has_changed() || (status >= 400 && outdates_stored(t_, status)))
+    t_.cache().discard(partial_);
+  // Unless the client asked for just this gap, it might get another answer to its own request.
+  const bool is_for_client = status / 100 == 3 || status >= 502 || (is_all_wanted && status != 200);
+  if (!is_for_client) {
+    outcome.origin_bytes += fetch.buffered_body_size();
     co_return Delivery::unusable;
+  }
   outcome.not_stored = http::token(status == 206 ? refusal.value_or(http::NotStored::partial)
                                                  : http::NotStored::status);
   co_await relay_response(t_, fetch);
@@ -144,10 +149,18 @@ net::Task<std::optional<Delivery>> PartSource::fetch_first_gap(http::ByteRange g
 }
 
 net::Task<> PartSource::fetch_later_gap(http::ByteRange range) {
+  if (!cache::may_vouch_for(t_.url_policy, partial_.meta())) co_return;
+  // The last download has made its own attempts. If it ended so soon, another would fare no better.
+  constexpr std::uint64_t kSoon = 16 * kKiB;
+  const bool ended_soon = range.offset >= last_gap_.offset &&
+                          range.offset - last_gap_.offset < std::min(last_gap_.length, kSoon);
+  has_origin_failed_ = ended_soon && ++early_ends_ > 1;
+  if (has_origin_failed_) co_return;
   auto claims = claim_gap(parts_, range);
   if (claims.empty()) co_return;
   OriginBody body = body_for(range);
   has_origin_failed_ = !co_await body.open();
+  t_.outcome.origin_bytes += body.take_byte_count();
   if (body.has_changed()) t_.cache().discard(partial_);
   if (!has_origin_failed_) start_download(std::move(body), std::move(claims), range);
 }

@@ -49,6 +49,8 @@ class PartSource {
   OwnDownloads downloads_;
   // An arriving part that open() will be asked for. Holding it keeps its download going.
   std::optional<Part> held_;
+  http::ByteRange last_gap_;  // That this request has fetched.
+  int early_ends_ = 0;
   bool has_origin_failed_ = false;
 };
 

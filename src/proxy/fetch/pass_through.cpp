@@ -9,7 +9,7 @@
 #include "sepia/net/await_callback.hpp"
 #include "sepia/net/side_task.hpp"
 
-#include "response/reply.hpp"
+#include "response/resumption.hpp"
 #include "tunnel/connect.hpp"
 
 namespace sepia::proxy {
@@ -168,6 +168,20 @@ net::Task<> await_and_relay(Transaction& t, OriginFetch& fetch, const Upload& up
   co_await relay_response(t, fetch);
 }
 
+// For a body that the origin has cut. A request that bypasses the cache is never sent again.
+net::Task<> resume_relay(Transaction& t, OriginFetch& fetch, Reply& reply) {
+  const http::ResponseHead& response = fetch.response();
+  const auto length = fetch.origin_response().length;
+  const auto range = fetch.has_plain_range() ? fetch.content_range() : std::nullopt;
+  if (t.bypass || !length || (response.status != 200 && !range))
+    co_return t.cut_short(net::Io::failed);
+  const http::ContentRange sent = range.value_or(http::ContentRange{{0, *length}, *length});
+  const Rest rest{sent.range.offset + fetch.exchange().body().bytes_taken(), sent.range.end(),
+                  true};
+  co_await send_from_origin(t, reply, cache::Version::of(response.fields, sent.total, t.now()),
+                            rest);
+}
+
 bool offers_connection_auth(const http::Fields& fields) {
   bool offered = false;
   fields.for_each_element("WWW-Authenticate", [&](std::string_view challenge) {
@@ -245,9 +259,9 @@ net::Task<> relay_response(Transaction& t, OriginFetch& fetch) {
       co_return;
     }
     if (!co_await reply.send(piece)) co_return;
-    if (const net::Io io = co_await body.refill(t.options().timeouts.origin); io != net::Io::ok) {
-      co_return t.cut_short(io);
-    }
+    const net::Io io = co_await body.refill(t.options().timeouts.origin);
+    if (io == net::Io::timed_out) co_return t.cut_short(io);
+    if (io != net::Io::ok) co_return co_await resume_relay(t, fetch, reply);
   }
 }
 

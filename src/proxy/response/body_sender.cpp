@@ -88,7 +88,12 @@ net::Task<bool> BodySender::send_cached(Rest rest) {
   const Sent sent = co_await (parts_ != nullptr ? send_parts(rest) : send_pieces(cached_, 0, rest));
   if (sent != Sent::some) co_return sent == Sent::all;
   failed_before_head_ = !reply_.started();
-  co_return !failed_before_head_ && co_await send_from_origin(rest);
+  if (failed_before_head_) co_return false;
+  const cache::ResponseMeta& stored = cached_.meta();
+  auto version = cache::may_vouch_for(t_.url_policy, stored)
+                     ? cache::Version::of(stored, cached_.size(), t_.began)
+                     : std::nullopt;
+  co_return co_await send_from_origin(t_, reply_, std::move(version), rest);
 }
 
 net::Task<BodySender::Sent> BodySender::send_pieces(cache::CachedResponse& source,
@@ -167,29 +172,6 @@ net::Task<cache::Piece> BodySender::await_piece(cache::CachedResponse& source,
   const auto piece = co_await net::await_callback<cache::Piece>(
       t_.worker.executor, t_.options().timeouts.origin, start);
   co_return piece.value_or(cache::Piece{PieceState::pending});
-}
-
-net::Task<bool> BodySender::send_from_origin(Rest rest) {
-  auto version = cache::Version::of(cached_.meta(), cached_.size(), t_.began);
-  net::Io io = net::Io::failed;
-  if (version) {
-    OriginBody body(t_, std::move(*version), rest.offset, rest.end);
-    if (co_await body.open()) io = net::Io::ok;
-    while (io == net::Io::ok) {
-      const std::string_view data = body.take();
-      t_.outcome.origin_bytes += body.take_byte_count();
-      const bool is_all = body.is_done();
-      if (!co_await (is_all && rest.last ? reply_.send_last(data) : reply_.send(data)))
-        co_return false;
-      if (is_all) {
-        body.release(t_.options().upstream);
-        co_return true;
-      }
-      io = co_await body.refill(t_.options().timeouts.origin);
-    }
-  }
-  t_.cut_short(io);
-  co_return false;
 }
 
 }  // namespace sepia::proxy

@@ -5,7 +5,7 @@
 #include "sepia/net/buffers.hpp"
 
 #include "response/delivery.hpp"
-#include "response/reply.hpp"
+#include "response/resumption.hpp"
 
 namespace sepia::proxy {
 
@@ -36,12 +36,6 @@ class BodySender {
   bool failed_before_head() const { return failed_before_head_; }
 
  private:
-  // What is left to send of one call of send().
-  struct Rest {
-    std::uint64_t offset;
-    std::optional<std::uint64_t> end;
-    bool last;
-  };
   enum class Sent {
     all,
     stopped,  // The transaction has been cut short.
@@ -54,7 +48,6 @@ class BodySender {
   net::Task<Sent> send_parts(Rest& rest);
   net::Task<bool> send_file(std::shared_ptr<const MemoryFile> file, std::uint64_t offset,
                             std::uint64_t end);
-  net::Task<bool> send_from_origin(Rest rest);
   net::Task<cache::Piece> await_piece(cache::CachedResponse& source, std::uint64_t offset);
   std::shared_ptr<const MemoryFile> file_to_send(const cache::CachedResponse& source) const;
   std::string_view prepare_write(std::uint64_t at_most);

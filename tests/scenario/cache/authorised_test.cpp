@@ -161,6 +161,28 @@ TEST_P(Authorised, ARefusalInTheFormOfA404OrARedirectLeavesTheCopy) {
   EXPECT_EQ(sent, kSize + 2);
 }
 
+TEST_P(Authorised, ACredentialThatCoversTheRangeFieldIsNotRefusedForOurCheck) {
+  get_as("ana");
+  origin.on("", [](const Message& request, Wire& peer) {
+    peer.send(request["Range"] == "bytes=5-6"
+                  ? response(206, "Content-Range: bytes 5-6/9\r\n", "ok")
+                  : response(403, "", kRefusal));
+  });
+  EXPECT_EQ(get_as("ben", "Range: bytes=5-6\r\n").body, "ok");
+}
+
+TEST_P(Authorised, AHeadOrARefusalDoesNotStopOthersFromSharingAFetch) {
+  head(url_for("ana"), fields_for("ana"));
+  get_as("bad");
+  Wire first = begin_as("slow-head");
+  ASSERT_TRUE(origin.await(3));
+  Wire second = begin_as("ben");
+  await_collapsed(1);
+  origin.resume("slow");
+  EXPECT_TRUE(second.read_message().body == file);
+  EXPECT_EQ(sent, kSize + 1);
+}
+
 TEST_P(Authorised, PartsFromSeveralClientsAreJoinedAndStayGuarded) {
   get_as("ana", "Range: bytes=0-262143\r\n");
   EXPECT_EQ(get_as("bad", "Range: bytes=0-99\r\n").body, kRefusal);

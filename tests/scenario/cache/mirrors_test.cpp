@@ -131,6 +131,24 @@ TEST_F(Mirrors, OneMirrorsRedirectOrErrorIsNotStored) {
   }
 }
 
+TEST_F(Mirrors, PartsFromTwoMirrorsAreNeverJoinedAndDoNotDisplaceEachOther) {
+  const std::string fields = fmt::format("{}Last-Modified: {}\r\n", kForAMinute, date(-1h));
+  origin.on("", file_server("0123456789", fields));
+  other.on("", file_server("abcdefghij", fields));
+  EXPECT_EQ(fetch(first(), "Range: bytes=0-3\r\n"), "0123");
+  EXPECT_EQ(fetch(second(), "Range: bytes=2-7\r\n"), "cdefgh");
+  EXPECT_EQ(fetch(first(), "Range: bytes=0-3\r\nCache-Control: only-if-cached\r\n"), "0123");
+  EXPECT_EQ(fetch(first()), "0123456789");
+}
+
+TEST_F(Mirrors, OneMirrorDoesNotAuthoriseAnothersSignedFile) {
+  const std::string signature = "?Expires=9&Signature=s&Key-Pair-Id=k";
+  origin.on("", file_server("first", "ETag: \"1\"\r\n"));
+  other.on("", file_server("other", "ETag: \"1\"\r\n"));
+  EXPECT_EQ(fetch(first() + signature), "first");
+  EXPECT_EQ(fetch(second() + signature), "other");
+}
+
 TEST_F(Mirrors, AMirrorThatLacksAFileLeavesTheCopyAlone) {
   fetch(first());
   other.on("", response(404, kForAMinute));

@@ -4,6 +4,7 @@
 #include <numeric>
 #include <random>
 
+#include "scenario/file_server.hpp"
 #include "scenario/parts/range_origin.hpp"
 #include "scenario/scenario.hpp"
 
@@ -192,6 +193,50 @@ TEST_F(Parts, ABodyThatTheOriginCutsIsResumedUnseenByItsClients) {
   for (Wire& client : clients) EXPECT_TRUE(client.read_message().body == file.bytes(1));
   EXPECT_EQ(file.sent, kSize);
   EXPECT_EQ(origin.last_request()["If-Range"], "\"v1\"");
+}
+
+TEST_F(Parts, ABodyThatIsNotStoredIsResumedToo) {
+  file.on_request = [](const Message&, Answer& answer) {
+    answer.fields = "Cache-Control: private\r\n";
+    answer.cut_after = 3 * kMiB + 1;
+  };
+  EXPECT_TRUE(get("/a").body == file.bytes(1));
+  EXPECT_TRUE(reads(5, 4 * kMiB));
+  EXPECT_EQ(file.sent, kSize + 4 * kMiB);
+}
+
+TEST_F(Parts, AnOriginThatAnswersAByteAtATimeIsNotAskedForEver) {
+  file.on_request = [](const Message&, Answer& answer) { answer.max_length = 1; };
+  EXPECT_FALSE(get("/a", range(0, kMiB)).complete);
+  settle();
+  EXPECT_LT(origin.count(), 30U);
+}
+
+TEST_F(Parts, ABodyOfUnknownLengthIsNotSplicedOn) {
+  const std::string head = "HTTP/1.1 200 OK\r\nETag: \"v1\"\r\n" + std::string(kForAMinute);
+  origin.on("/b", [&](const Message& request, Wire& peer) {
+    peer.send(head + (request.has("Range")
+                          ? "Transfer-Encoding: chunked\r\n\r\n8\r\nXXXXXXXX\r\n0\r\n\r\n"
+                          : "Content-Length: 8\r\n\r\nhalf"));
+    peer.close();
+  });
+  EXPECT_EQ(get("/b").body, "half");
+}
+
+TEST_F(Parts, ARangeDoesNotDisplaceTheWholeOfTheSameFile) {
+  const std::string fields = fmt::format("{}Last-Modified: {}\r\n", kForAMinute, date(-1h));
+  origin.on("/b", file_server("0123456789", fields));
+  get("/b");
+  EXPECT_EQ(get("/b", range(0, 1) + "Cache-Control: no-cache\r\n").body, "0");
+  EXPECT_EQ(get("/b", kOnlyIfCached).body, "0123456789");
+}
+
+TEST_F(Parts, AnOriginThatRefusesOurRangeStillServesTheClientsOwnRequest) {
+  ASSERT_TRUE(reads(0, 1000));
+  origin.on("/a", [](const Message& request, Wire& peer) {
+    peer.send(request.has("Range") ? response(400, "") : response(200, "", "whole"));
+  });
+  EXPECT_EQ(get("/a").body, "whole");
 }
 
 TEST_F(Parts, AFileThatChangesBeforeItsResumptionIsCutAndNeverMixed) {

@@ -1,6 +1,7 @@
 // Tests the keys of signed links and of requests with a login, the digests that URLs name, and that
 // a purge finds every key.
 
+#include <fmt/format.h>
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
@@ -24,7 +25,8 @@ http::Url url(const std::string& text) {
 TEST(SignedLinks, LoseExactlyTheParametersOfAWholeScheme) {
   const UrlRules rules({}, {});
   for (const std::string& signature : std::vector<std::string>{
-           kS3, kS3 + "&X-Amz-Security-Token=t", kCloudFront, kS3 + "&Policy=p&" + kCloudFront,
+           kS3, kS3 + "&X-Amz-Security-Token=t", kCloudFront,
+           fmt::format("{}&Policy=p&{}", kS3, kCloudFront),
            "AWSAccessKeyId=a&Expires=1&Signature=s", "Policy=p&Signature=s&Key-Pair-Id=k",
            "GoogleAccessId=a&Expires=1&Signature=s", "sv=1&sr=b&sp=r&se=2&spr=https&sig=s",
            std::string("x-goog-signature=s&x-goog-algorithm=a&x-goog-credential=c&") +
@@ -57,14 +59,14 @@ TEST(SignedLinks, CanBeTurnedOffAndExtendedByARule) {
   EXPECT_FALSE(off.policy_for(url("http://a/f?until=1&token=t&" + kS3)).needs_authorisation());
 }
 
-TEST(SignedLinks, MirrorsShareThemWithoutSkippingTheOriginUnlessTheyArePublic) {
+TEST(SignedLinks, ListedMirrorsShareThemOnlyIfTheyArePublic) {
   const UrlRules rules({}, {{.name = "m", .prefixes = {"http://a/"}},
                             {.name = "open",
                              .prefixes = {"http://b/"},
                              .drop_parameters = {"Expires", "Signature"},
                              .is_public = true}});
   const UrlPolicy checked = rules.policy_for(url("http://a/f?" + kCloudFront));
-  EXPECT_EQ(checked.authorised_key, "signed+mirror+http://m/f");
+  EXPECT_EQ(checked.authorised_key, "signed+http://a/f");
   EXPECT_FALSE(checked.is_shared());
   EXPECT_EQ(rules.key_of(url("http://b/f?" + kCloudFront)), "mirror+http://open/f?Key-Pair-Id=k");
 }
@@ -94,12 +96,12 @@ TEST(Digests, AreReadFromTheEndOfThePath) {
   const std::string hex = "41" + std::string(60, '7') + "7a";
   for (const std::string& path :
        {"/dists/sid/by-hash/SHA256/" + hex, "/v2/a/blobs/sha256:" + hex + "?ns=b",
-        "/v2/blobs/sha256/41/" + hex + "/data?" + kS3}) {
+        fmt::format("/v2/blobs/sha256/41/{}/data?{}", hex, kS3)}) {
     EXPECT_EQ(rules.policy_for(url("http://a" + path)).digest, "A" + std::string(30, 'w') + "z");
   }
   for (const std::string& path :
        {"/" + hex, "/by-hash/SHA256/" + hex + ".gz", "/by-hash/SHA256/" + hex.substr(1) + "g",
-        "/by-hash/SHA512/" + hex + hex, "/?/blobs/sha256:" + hex,
+        fmt::format("/by-hash/SHA512/{0}{0}", hex), "/?/blobs/sha256:" + hex,
         "/blobs/sha256:" + hex + "/data"}) {
     EXPECT_EQ(rules.policy_for(url("http://a" + path)).digest, "") << path;
   }
@@ -109,7 +111,9 @@ TEST(AllKeys, CoverEveryKeySpaceAndSpelling) {
   const UrlRules rules({}, {{.name = "m", .prefixes = {"http://a/"}}});
   EXPECT_THAT(rules.all_keys_of(url("http://a/a+b~c.deb")),
               IsSupersetOf({"http://a/a+b~c.deb", "mirror+http://m/a%2bb%7ec.deb",
-                            "signed+mirror+http://m/a+b~c.deb", "login+http://a/a%2Bb~c.deb"}));
+                            "signed+http://a/a+b~c.deb", "login+http://a/a%2Bb~c.deb"}));
+  EXPECT_THAT(rules.all_keys_of(url("http://a/f?" + kS3)),
+              IsSupersetOf({"signed+http://a/f", "mirror+http://m/f"}));
   EXPECT_THAT(rules.all_keys_of(url("http://b/a%2bb%2f")), Contains("http://b/a+b%2f"));
   EXPECT_THAT(rules.all_keys_of(url("http://b/f?" + kS3)),
               IsSupersetOf({"signed+http://b/f", "http://b/f", "login+http://b/f"}));
