@@ -109,8 +109,8 @@ class Server::Impl {
   const std::vector<Endpoint>& endpoints() const { return endpoints_; }
 
   std::shared_ptr<const ConfigSnapshot> compile(Options options) const {
-    // Idle origin connections may take an eighth of the descriptors.
-    const auto share = static_cast<std::uint32_t>(descriptor_limit_ / 8 / threads_.size());
+    // Idle origin connections only save time, so they get a small share of the descriptors.
+    const auto share = static_cast<std::uint32_t>(descriptor_limit_ / 32 / threads_.size());
     options.upstream.max_idle = std::min(options.upstream.max_idle, share);
     return std::make_shared<const ConfigSnapshot>(options, default_name(endpoints_));
   }
