@@ -30,6 +30,9 @@ class Memory : public LoadTest {
 TEST_F(Memory, SlowClientsOfEveryKindStayWithinTheBudgetAndItIsReturned) {
   const std::uint64_t budget = stress_setting("BUDGET_MIB", 192) * kMiB;
   const std::size_t clients = stress_setting("BUDGET_CLIENTS", 1000);
+  // Both ends of every connection count against this kernel's net.ipv4.tcp_mem. At that limit it
+  // drops segments, and no connection can finish.
+  limit_receive_buffers(std::clamp<std::uint64_t>(512 * kMiB / clients, 32 * kKiB, 512 * kKiB));
   start({fmt::format("limits.memory={}B", budget)});
   SlowConnections connections(*Endpoint::parse(kProxy), seed);
   connections.store_objects();

@@ -81,8 +81,13 @@ void prepare_for_slow_connections() {
   request.ifr_mtu = 1500;
   const UniqueFd socket(::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
   ASSERT_EQ(::ioctl(socket.get(), SIOCSIFMTU, &request), 0);
-  ASSERT_TRUE(std::ofstream("/proc/sys/net/ipv4/tcp_rmem") << "4096 32768 524288" << std::flush);
   ASSERT_TRUE(std::ofstream("/proc/sys/net/ipv4/tcp_wmem") << "4096 32768 131072" << std::flush);
+  limit_receive_buffers(512 * kKiB);
+}
+
+void limit_receive_buffers(std::uint64_t bytes) {
+  ASSERT_TRUE(std::ofstream("/proc/sys/net/ipv4/tcp_rmem")
+              << fmt::format("4096 32768 {}", bytes) << std::flush);
 }
 
 std::string_view name_of(Behaviour behaviour) {

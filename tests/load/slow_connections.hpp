@@ -32,6 +32,10 @@ enum class Behaviour {
 // kernel memory than other programs can spare.
 void prepare_for_slow_connections();
 
+// Sets how far the receive buffer of a socket in the test's network namespace can grow.
+// REQUIRES: `bytes` is 32 KiB or more.
+void limit_receive_buffers(std::uint64_t bytes);
+
 std::string_view name_of(Behaviour behaviour);
 // The memory that docs/tasks/deployment.md allows Sepia for one such connection.
 std::uint64_t memory_allowed_for(Behaviour behaviour);
