@@ -8,6 +8,7 @@
 #include "sepia/http/url.hpp"
 #include "sepia/util/domain_set.hpp"
 #include "sepia/util/text.hpp"
+#include "sepia/util/toml_string.hpp"
 
 namespace sepia::config {
 namespace {
@@ -114,11 +115,11 @@ Type<std::string> mirror_name() {
 }
 
 Type<std::string> mirror_prefix() {
-  return {"URL", read_prefix, quote};
+  return {"URL", read_prefix, toml_string};
 }
 
 Type<std::string> mirror_domain() {
-  return {"domain", read_mirror_domain, quote};
+  return {"domain", read_mirror_domain, toml_string};
 }
 
 Type<std::string> parameter_name() {

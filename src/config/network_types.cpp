@@ -5,6 +5,7 @@
 #include "sepia/util/error.hpp"
 #include "sepia/util/percent.hpp"
 #include "sepia/util/text.hpp"
+#include "sepia/util/toml_string.hpp"
 
 #include "types.hpp"
 
@@ -27,7 +28,7 @@ Type<T> parsed(std::string name, std::string_view what,
             if (!result) value.expected(what);
             return *result;
           },
-          [](const T& value) { return quote(value.to_string()); }};
+          [](const T& value) { return toml_string(value.to_string()); }};
 }
 
 std::optional<std::uint16_t> parse_port(std::string_view text) {
@@ -90,11 +91,11 @@ std::optional<upstream::Parent> read_parent(Value value) {
 }
 
 std::string write_parent(const std::optional<upstream::Parent>& parent) {
-  if (!parent) return quote("none");
+  if (!parent) return toml_string("none");
   const bool v6 = parent->host.find(':') != std::string::npos;
-  return quote(fmt::format("{}{}:{}",
-                           parent->authorization.empty() ? "" : fmt::format("{}@", kHidden),
-                           v6 ? fmt::format("[{}]", parent->host) : parent->host, parent->port));
+  return toml_string(
+      fmt::format("{}{}:{}", parent->authorization.empty() ? "" : fmt::format("{}@", kHidden),
+                  v6 ? fmt::format("[{}]", parent->host) : parent->host, parent->port));
 }
 
 }  // namespace
@@ -128,7 +129,7 @@ Type<std::string> domain() {
             }
             return pattern;
           },
-          quote};
+          toml_string};
 }
 
 Type<acl::PortRange> port_range() {

@@ -2,6 +2,8 @@
 
 #include "sepia/config/profiles.hpp"
 
+#include "sepia/util/toml_string.hpp"
+
 #include "cache_rules.hpp"
 #include "table.hpp"
 
@@ -48,7 +50,8 @@ const std::vector<cache::Profile>& built_in_profiles() {
 }
 
 Type<cache::Profile> profile_name() {
-  return {"name", profile_named, [](const cache::Profile& profile) { return quote(profile.name); }};
+  return {"name", profile_named,
+          [](const cache::Profile& profile) { return toml_string(profile.name); }};
 }
 
 }  // namespace sepia::config

@@ -4,6 +4,7 @@
 
 #include "sepia/eviction/policy.hpp"
 #include "sepia/util/text.hpp"
+#include "sepia/util/toml_string.hpp"
 
 #include "cache_rules.hpp"
 #include "table.hpp"
@@ -56,7 +57,7 @@ Type<Rule> rule_type() {
     const Table table = table_of(rule);
     for (const Setting& setting : table.settings()) {
       const std::string shown = setting.show();
-      if (!members.empty() && (shown == "[]" || shown == quote(""))) continue;
+      if (!members.empty() && (shown == "[]" || shown == toml_string(""))) continue;
       if (shown == "false" && !setting.listed_if_false) continue;
       members.push_back(setting.key.substr(setting.key.rfind('.') + 1) + " = " + shown);
     }

@@ -9,6 +9,7 @@
 
 #include "sepia/http/fields.hpp"
 #include "sepia/util/text.hpp"
+#include "sepia/util/toml_string.hpp"
 #include "sepia/util/units.hpp"
 
 namespace sepia::config::types {
@@ -112,7 +113,7 @@ Type<std::uint64_t> size(std::uint64_t min, std::uint64_t max) {
         if (*bytes > max) value.expected("a size of at most " + exact_size(max));
         return *bytes;
       },
-      [](std::uint64_t bytes) { return quote(exact_size(bytes)); }};
+      [](std::uint64_t bytes) { return toml_string(exact_size(bytes)); }};
 }
 
 Type<Duration> duration(Duration min) {
@@ -123,7 +124,7 @@ Type<Duration> duration(Duration min) {
             if (*time < min) value.expected("a duration of at least " + format_duration(min));
             return *time;
           },
-          [](Duration time) { return quote(format_duration(time)); }};
+          [](Duration time) { return toml_string(format_duration(time)); }};
 }
 
 Type<std::string> text(std::string what, std::function<bool(std::string_view)> valid) {
@@ -133,7 +134,7 @@ Type<std::string> text(std::string what, std::function<bool(std::string_view)> v
             if (!valid(given)) value.expected(what);
             return given;
           },
-          quote};
+          toml_string};
 }
 
 Type<std::string> one_of(const std::vector<std::string_view>& names) {
@@ -154,7 +155,7 @@ Type<std::string> token() {
             value.secret = true;
             return visible.read(value);
           },
-          [](const std::string& secret) { return quote(secret.empty() ? "" : kHidden); }};
+          [](const std::string& secret) { return toml_string(secret.empty() ? "" : kHidden); }};
 }
 
 Type<std::string> regex() {
@@ -169,7 +170,7 @@ Type<std::string> regex() {
             }
             return pattern;
           },
-          quote};
+          toml_string};
 }
 
 Type<std::string> method() {
@@ -184,7 +185,7 @@ Type<std::string> method() {
 
 Type<std::filesystem::path> path() {
   return {"path", read_path,
-          [](const std::filesystem::path& file) { return quote(file.native()); }};
+          [](const std::filesystem::path& file) { return toml_string(file.native()); }};
 }
 
 Type<std::string> log_destination() {
@@ -193,7 +194,7 @@ Type<std::string> log_destination() {
             return value.text == "-" || value.text == "none" ? value.text
                                                              : read_path(value).native();
           },
-          quote};
+          toml_string};
 }
 
 }  // namespace sepia::config::types

@@ -14,6 +14,7 @@
 #include <fmt/ranges.h>
 
 #include "sepia/proxy/options.hpp"
+#include "sepia/util/toml_string.hpp"
 
 #include "value.hpp"
 
@@ -64,11 +65,12 @@ Type<std::optional<upstream::Parent>> parent();
 template <typename Enum>
 Type<Enum> enumeration(const std::vector<std::string_view>& names) {
   const Type<std::string> name = one_of(names);
-  return {name.name,
-          [=](const Value& value) {
-            return static_cast<Enum>(std::ranges::find(names, name.read(value)) - names.begin());
-          },
-          [=](const Enum& value) { return quote(names.at(static_cast<std::size_t>(value))); }};
+  return {
+      name.name,
+      [=](const Value& value) {
+        return static_cast<Enum>(std::ranges::find(names, name.read(value)) - names.begin());
+      },
+      [=](const Enum& value) { return toml_string(names.at(static_cast<std::size_t>(value))); }};
 }
 
 // An optional value, for which `word` stands for null.
@@ -78,7 +80,9 @@ Type<std::optional<T>> or_word(const Type<T>& type, const std::string& word) {
           [=](const Value& value) {
             return value.text == word ? std::nullopt : std::optional(type.read(value));
           },
-          [=](const std::optional<T>& value) { return value ? type.write(*value) : quote(word); }};
+          [=](const std::optional<T>& value) {
+            return value ? type.write(*value) : toml_string(word);
+          }};
 }
 
 template <typename T>

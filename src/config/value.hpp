@@ -47,7 +47,4 @@ Value read_toml_file(const std::filesystem::path& file, const std::filesystem::p
 // The bare value read as TOML, or unchanged if it is not TOML.
 Value read_toml_or_bare(const Value& bare);
 
-// `text` as a quoted TOML string.
-std::string quote(std::string_view text);
-
 }  // namespace sepia::config

@@ -9,6 +9,7 @@
 #include <fmt/ranges.h>
 
 #include "sepia/simulate/output.hpp"
+#include "sepia/util/toml_string.hpp"
 #include "sepia/util/units.hpp"
 
 #include "figures.hpp"
@@ -55,16 +56,6 @@ bool are_all_too_small(const Results& results) {
   const eviction::Objective objective = results.settings.eviction.objective;
   return (objective != eviction::Objective::bytes && falls_short(&Volume::count)) ||
          (objective != eviction::Objective::hits && falls_short(&Volume::bytes));
-}
-
-std::string toml_string(std::string_view text) {
-  std::string out = "\"";
-  for (const char c : text) {
-    if (c == '"' || c == '\\') out += '\\';
-    const bool is_control = static_cast<unsigned char>(c) < ' ' || c == 0x7f;
-    out += is_control ? fmt::format("\\u{:04x}", static_cast<int>(c)) : std::string(1, c);
-  }
-  return out + '"';
 }
 
 std::string toml_size(std::uint64_t bytes) {
